@@ -80,3 +80,21 @@ func split(full string) (pkg, name string) {
 	}
 	return pkg, name
 }
+
+// Depth counts the calls of fn on the stack of this goroutine. fn must not be inlined.
+func Depth(fn any) int {
+	entry := reflect.ValueOf(fn).Pointer()
+	var pcs [256]uintptr
+	count := 0
+	for skip := 2; ; skip += len(pcs) {
+		n := runtime.Callers(skip, pcs[:])
+		for _, pc := range pcs[:n] {
+			if f := runtime.FuncForPC(pc - 1); f != nil && f.Entry() == entry && f.Name() == runtime.FuncForPC(entry).Name() {
+				count++
+			}
+		}
+		if n < len(pcs) {
+			return count
+		}
+	}
+}

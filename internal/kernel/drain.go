@@ -1,0 +1,85 @@
+package kernel
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// ErrCut is the cause with which a context is cancelled when its plugin can wait no longer.
+var ErrCut = errors.New("cut off: the plugin is being unloaded")
+
+// cutGrace is how long work that has been cancelled gets to return before its services close.
+const cutGrace = time.Second
+
+// Drain waits until no work is inside owners, and closes them together. When ctx ends or the
+// drain timeout passes, it cancels that work instead, and returns a line about each piece.
+func (k *Kernel) Drain(ctx context.Context, owners []*Owner) (cut []string) {
+	k.Lock()
+	for _, o := range owners {
+		o.life.Store(max(o.life.Load(), draining))
+	}
+	for _, p := range k.parts {
+		p.Release()
+	}
+	k.Unlock()
+
+	limit := k.Timeouts().DrainTimeout
+	if k.await(ctx, limit, func() bool { return k.close(owners, false) }) {
+		return nil
+	}
+	leaving := func(o *Owner) bool { return slices.Contains(owners, o) }
+	var cancelled []*Visit
+	for _, v := range k.Visits() {
+		if o := v.insideOf(leaving); o != nil {
+			cut = append(cut, fmt.Sprintf("%s %q in %v", v.Kind, v.Name, o))
+			cancelled = append(cancelled, v)
+			if v.cancel(ErrCut); v.Request != nil {
+				v.Request.Cut()
+			}
+		}
+	}
+	if k.await(context.Background(), min(limit, cutGrace), func() bool { return k.close(owners, false) }) {
+		return cut
+	}
+	for _, o := range owners {
+		known := slices.ContainsFunc(cancelled, func(v *Visit) bool {
+			return v.insideOf(func(in *Owner) bool { return in == o }) != nil
+		})
+		if o.refs.Load() > 0 && !known {
+			cut = append(cut, fmt.Sprintf("an untimed emit, a log handler or a request on its way to %v", o))
+		}
+	}
+	k.close(owners, true)
+	return cut
+}
+
+func (k *Kernel) await(ctx context.Context, limit time.Duration, done func() bool) bool {
+	timer := time.NewTimer(limit)
+	defer timer.Stop()
+	for !done() {
+		select {
+		case <-k.idle:
+		case <-timer.C:
+			return done()
+		case <-ctx.Done():
+			return done()
+		}
+	}
+	return true
+}
+
+// close closes all owners or none, so that work which has seen one of them can still reach the rest.
+func (k *Kernel) close(owners []*Owner, force bool) bool {
+	k.closing.Lock()
+	defer k.closing.Unlock()
+	if !force && slices.ContainsFunc(owners, func(o *Owner) bool { return o.refs.Load() > 0 }) {
+		return false
+	}
+	for _, o := range owners {
+		o.life.Store(max(o.life.Load(), closed))
+	}
+	return true
+}

@@ -1,0 +1,52 @@
+package kernel
+
+import "context"
+
+// Frame is what a context tells the host about the code that holds it.
+type Frame struct {
+	// Owner is whose code it is. That decides which services it sees.
+	Owner *Owner
+	Visit *Visit
+	Span  *Span
+	// Scope is the request scope, which a package above this one defines.
+	Scope any
+	// Worker is the owner whose goroutine this is, if it is one.
+	Worker *Owner
+}
+
+type frameKey struct{}
+
+type frameContext struct {
+	context.Context
+	frame Frame
+}
+
+func (c *frameContext) Value(key any) any {
+	if key == (frameKey{}) {
+		return &c.frame
+	}
+	return c.Context.Value(key)
+}
+
+// From returns the frame of ctx, which is empty if the host did not make ctx.
+func From(ctx context.Context) Frame {
+	if f, ok := ctx.Value(frameKey{}).(*Frame); ok {
+		return *f
+	}
+	return Frame{}
+}
+
+// With returns a context that has the frame.
+func With(ctx context.Context, f Frame) context.Context {
+	return &frameContext{Context: ctx, frame: f}
+}
+
+// InSet returns a context for the steps of a change, whose emits and services come from set.
+// Call end when the change is over.
+func (k *Kernel) InSet(ctx context.Context, set *Set) (_ context.Context, end func()) {
+	// The caller's frame is left out: a step is no part of the request that asked for the change.
+	ctx = With(ctx, Frame{})
+	v := new(Visit)
+	ctx = k.Begin(ctx, v, set, VisitInfo{Kind: "change", Step: true})
+	return With(ctx, Frame{Visit: v}), v.End
+}

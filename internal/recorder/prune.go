@@ -1,0 +1,66 @@
+package recorder
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// Files returns the trace files in dir, from the one written longest ago to the newest.
+func Files(dir string) ([]string, error) {
+	entries, err := os.ReadDir(dir)
+	var names []string
+	written := map[string]time.Time{}
+	for _, e := range entries {
+		if !strings.HasPrefix(e.Name(), "trace-") || !strings.HasSuffix(e.Name(), ".jsonl") {
+			continue
+		}
+		if info, err := e.Info(); err == nil && info.Mode().IsRegular() {
+			name := filepath.Join(dir, e.Name())
+			names, written[name] = append(names, name), info.ModTime()
+		}
+	}
+	slices.SortStableFunc(names, func(a, b string) int { return written[a].Compare(written[b]) })
+	return names, err
+}
+
+// prune removes the oldest files past keep. It spares the last file of each running process,
+// and files that a person has renamed.
+func prune(dir string, keep int, current string) {
+	names, _ := Files(dir) // a folder that cannot be listed cannot be pruned
+	last := map[int]string{}
+	for _, name := range names {
+		last[pidOf(name)] = name
+	}
+	extra := len(names) - keep
+	for _, name := range names {
+		pid := pidOf(name)
+		inUse := filepath.Base(name) == current || last[pid] == name && pid != os.Getpid() && running(pid)
+		if extra > 0 && pid > 0 && !inUse && os.Remove(name) == nil {
+			extra--
+		}
+	}
+}
+
+func pidOf(name string) int {
+	parts := strings.Split(filepath.Base(name), "-")
+	if len(parts) != 4 {
+		return 0
+	}
+	pid, _ := strconv.Atoi(parts[2])
+	return pid
+}
+
+func running(pid int) bool {
+	p, err := os.FindProcess(pid)
+	if pid <= 0 || err != nil {
+		return false
+	}
+	defer p.Release() //nolint:errcheck // it only frees a handle
+	return !errors.Is(p.Signal(syscall.Signal(0)), os.ErrProcessDone)
+}

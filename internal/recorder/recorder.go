@@ -1,0 +1,135 @@
+// Package recorder writes the journal: to memory, to a trace file and to the log.
+package recorder
+
+import (
+	"cmp"
+	"context"
+	"iter"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/tenonfx/tenon/hooks/journal"
+)
+
+// maxText keeps a panic's stack or a huge error from defeating the bound on memory.
+const maxText = 4 << 10
+
+// Recorder numbers events, folds them, and keeps the most recent ones.
+type Recorder struct {
+	mu    sync.Mutex // guards all below
+	room  sync.Cond  // signalled when a queue shrinks or a pump ends
+	seq   uint64
+	start time.Time
+	state journal.State
+	// Two rings, so that a flood of timing events cannot push out structural ones.
+	structural, timing ring
+	sinks              []*queue
+	changed            chan struct{} // closed by the next event; nil while nobody follows
+	closed             bool
+}
+
+// New returns a recorder that keeps the last keep events of each class in memory.
+func New(keep int) *Recorder {
+	r := &Recorder{start: time.Now(), structural: ring{limit: keep}, timing: ring{limit: keep}}
+	r.room.L = &r.mu
+	return r
+}
+
+// Record stamps e with its number and time, and adds it to the journal.
+func (r *Recorder) Record(e *journal.Event) {
+	e.Error, e.Detail = clip(e.Error), clip(e.Detail)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !e.Kind.Timing() {
+		for slices.ContainsFunc(r.sinks, (*queue).mustWait) {
+			r.room.Wait()
+		}
+	}
+	r.add(e)
+}
+
+func (r *Recorder) add(e *journal.Event) {
+	r.seq++
+	// One monotonic reading is cheaper than time.Now, and keeps the events in order if the clock is set.
+	e.Seq, e.Time = r.seq, r.start.Add(time.Since(r.start))
+	if e.Kind.Timing() {
+		r.timing.push(e)
+	} else {
+		r.structural.push(e)
+		r.state.Apply(*e)
+	}
+	for _, q := range r.sinks {
+		q.push(r, e)
+	}
+	r.wake()
+}
+
+func (r *Recorder) wake() {
+	if r.changed != nil {
+		close(r.changed)
+		r.changed = nil
+	}
+}
+
+// State returns a copy of the fold of all events so far.
+func (r *Recorder) State() *journal.State {
+	r.mu.Lock()
+	events := r.state.Snapshot()
+	r.mu.Unlock()
+	var s journal.State
+	for _, e := range events {
+		s.Apply(e)
+	}
+	return &s
+}
+
+// Events returns the events still in memory that came after the one numbered seq.
+func (r *Recorder) Events(seq uint64) []journal.Event {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.after(seq)
+}
+
+func (r *Recorder) after(seq uint64) []journal.Event {
+	events := r.timing.appendAfter(r.structural.appendAfter(nil, seq), seq)
+	slices.SortFunc(events, bySeq)
+	return events
+}
+
+// Follow yields the events after seq, then new ones, until ctx ends or the recorder closes.
+func (r *Recorder) Follow(ctx context.Context, seq uint64) iter.Seq[journal.Event] {
+	return func(yield func(journal.Event) bool) {
+		for seq := seq; ; {
+			r.mu.Lock()
+			events, closed := r.after(seq), r.closed
+			if r.changed == nil {
+				r.changed = make(chan struct{})
+			}
+			changed := r.changed
+			r.mu.Unlock()
+			for _, e := range events {
+				if seq = e.Seq; ctx.Err() != nil || !yield(e) {
+					return
+				}
+			}
+			if closed {
+				return
+			}
+			select {
+			case <-changed:
+			case <-ctx.Done():
+				return
+			}
+		}
+	}
+}
+
+func clip(s string) string {
+	if len(s) > maxText {
+		return string([]rune(s[:maxText])) + "…"
+	}
+	return s
+}
+
+func bySeq(a, b journal.Event) int { return cmp.Compare(a.Seq, b.Seq) }
