@@ -36,3 +36,19 @@ func field[T any](holder any) *T {
 	}
 	return nil
 }
+
+// OnError adds an error hook to the app that made s. An fx.ErrorHook option could not tell which
+// app failed, if one option is used for several.
+func OnError(s fx.Shutdowner, hook fx.ErrorHandler) error {
+	if app := field[fx.App](s); app != nil {
+		v := reflect.ValueOf(app).Elem()
+		for i := range v.NumField() {
+			if f := v.Field(i); f.Type() == reflect.TypeFor[[]fx.ErrorHandler]() {
+				hooks := (*[]fx.ErrorHandler)(f.Addr().UnsafePointer())
+				*hooks = append(*hooks, hook)
+				return nil
+			}
+		}
+	}
+	return errors.New("cannot reach the error hooks of the fx app: this version of fx is not supported")
+}

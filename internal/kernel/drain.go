@@ -41,7 +41,7 @@ func (k *Kernel) Drain(ctx context.Context, owners []*Owner) (cut []string) {
 			}
 		}
 	}
-	if k.await(context.Background(), min(limit, cutGrace), func() bool { return k.close(owners, false) }) {
+	if k.await(context.Background(), min(limit, cutGrace, k.UndoLimit()), func() bool { return k.close(owners, false) }) {
 		return cut
 	}
 	for _, o := range owners {

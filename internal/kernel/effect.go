@@ -185,7 +185,7 @@ func (e *Effect) undo(run bool) (first bool, err error) {
 
 func (e *Effect) runUndo() error {
 	// Undo runs with a fresh context: the one that timed out would skip every step.
-	ctx, cancel := context.WithTimeout(context.Background(), e.Owner.K.Timeouts().UndoTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), e.Owner.K.UndoLimit())
 	defer cancel()
 	was := &e.spec.Event
 	step := Step{Type: "undo", Name: was.Type + " " + was.Name, At: was.At}

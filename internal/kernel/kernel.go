@@ -7,6 +7,7 @@
 package kernel
 
 import (
+	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -28,6 +29,14 @@ type Timeouts struct {
 	DrainTimeout time.Duration // for work inside a plugin to finish
 	UndoTimeout  time.Duration // for each step of an unload
 	SlowAfter    time.Duration // until a running step is named in the log
+}
+
+// Validate implements the check of a config section.
+func (t Timeouts) Validate() error {
+	if min(t.LoadTimeout, t.DrainTimeout, t.UndoTimeout, t.SlowAfter) <= 0 {
+		return errors.New("loadTimeout, drainTimeout, undoTimeout and slowAfter must be above zero")
+	}
+	return nil
 }
 
 // A Part is a subsystem that derives something from the effects of a set.
@@ -53,6 +62,7 @@ type Kernel struct {
 	effects uint64
 
 	timeouts  atomic.Pointer[Timeouts]
+	deadline  atomic.Pointer[time.Time]
 	current   atomic.Pointer[Set]
 	instances atomic.Uint64
 	visits    visits
@@ -78,6 +88,19 @@ func (k *Kernel) Timeouts() *Timeouts { return k.timeouts.Load() }
 
 // SetTimeouts replaces them.
 func (k *Kernel) SetTimeouts(t Timeouts) { k.timeouts.Store(&t) }
+
+// StopBy tells the kernel when the process will stop waiting for it.
+func (k *Kernel) StopBy(deadline time.Time) { k.deadline.Store(&deadline) }
+
+// UndoLimit returns how long one step of an unload may take. Near the deadline a step gets half
+// of what is left, so that one which hangs leaves time for the rest.
+func (k *Kernel) UndoLimit() time.Duration {
+	limit := k.Timeouts().UndoTimeout
+	if deadline := k.deadline.Load(); deadline != nil {
+		return min(limit, max(time.Until(*deadline)/2, 50*time.Millisecond))
+	}
+	return limit
+}
 
 // Current returns the set that new work sees.
 func (k *Kernel) Current() *Set { return k.current.Load() }

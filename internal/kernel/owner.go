@@ -60,6 +60,9 @@ func (o *Owner) Stage() order.Stage { return order.Stage(o.stage.Load()) }
 // Reach moves the owner to a stage.
 func (o *Owner) Reach(s order.Stage) { o.stage.Store(int32(s)) }
 
+// Staged reports whether the owner is being loaded, and is in no committed set yet.
+func (o *Owner) Staged() bool { return o.life.Load() == staged }
+
 // Live reports whether the owner is being served.
 func (o *Owner) Live() bool { return o.life.Load() == live }
 

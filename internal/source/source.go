@@ -6,6 +6,7 @@ import (
 	"path"
 	"reflect"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -19,6 +20,15 @@ type Pos uintptr
 func Caller() Pos {
 	var pc [1]uintptr
 	runtime.Callers(3, pc[:])
+	return Pos(pc[0])
+}
+
+// Outer is Caller, one call further out.
+//
+//go:noinline
+func Outer() Pos {
+	var pc [1]uintptr
+	runtime.Callers(4, pc[:])
 	return Pos(pc[0])
 }
 
@@ -97,4 +107,13 @@ func Depth(fn any) int {
 			return count
 		}
 	}
+}
+
+// Panicking reports whether a deferred function, a few calls up, is being run by a panic.
+func Panicking() bool {
+	var pcs [12]uintptr
+	return slices.ContainsFunc(pcs[:runtime.Callers(2, pcs[:])], func(pc uintptr) bool {
+		f := runtime.FuncForPC(pc - 1)
+		return f != nil && f.Name() == "runtime.gopanic"
+	})
 }

@@ -1,0 +1,31 @@
+package hooks
+
+import (
+	"github.com/tenonfx/tenon/internal/hooklist"
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// MaxDepth is how many emits may be nested in one another.
+const MaxDepth = hooklist.MaxDepth
+
+// Errors wrap these, and add the plugin, the hook, the place and the fix.
+var (
+	// ErrNotInserted is for a hook or an anchor that is not on the list.
+	ErrNotInserted = hooklist.ErrNotInserted
+	// ErrDuplicate is for a name that is on the list already.
+	ErrDuplicate = hooklist.ErrDuplicate
+	// ErrPayload is for a payload or a handler of another type than the hook's.
+	ErrPayload = hooklist.ErrPayload
+	// ErrNotOwner is for an emit of another plugin's hook, or the host's.
+	ErrNotOwner = hooklist.ErrNotOwner
+	// ErrPassed is for a handler on a phase that would never run.
+	ErrPassed = hooklist.ErrPassed
+	// ErrTooDeep is for an emit nested in more than [MaxDepth] others.
+	ErrTooDeep = hooklist.ErrTooDeep
+	// ErrClosing is for an emit that begins while the app stops, and has a handler that is closing.
+	ErrClosing = hooklist.ErrClosing
+	// ErrRetired is for a call through a plugin instance that has been unloaded.
+	ErrRetired = kernel.ErrRetired
+	// ErrPanic is in every error that began as a panic.
+	ErrPanic = kernel.ErrPanic
+)

@@ -1,0 +1,32 @@
+package hooks
+
+import (
+	"context"
+	"io"
+	"iter"
+
+	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/hooklist"
+	"github.com/tenonfx/tenon/internal/recorder"
+	"github.com/tenonfx/tenon/internal/waterfall"
+)
+
+// Journal is the running host's record of what it did. Main and every plugin can have it injected.
+type Journal hooklist.Journal
+
+func (j *Journal) recorder() *recorder.Recorder { return (*hooklist.Journal)(j).Recorder() }
+
+// Events returns the events that are still in memory, oldest first. The trace file has older ones.
+func (j *Journal) Events() []journal.Event { return j.recorder().Events(0) }
+
+// State returns the hooks, handlers, plugins and routes as they are now.
+func (j *Journal) State() *journal.State { return j.recorder().State() }
+
+// Follow yields the events in memory that came after the one numbered seq, then each new one,
+// until ctx ends or the app stops. A gap in the numbers means that the reader fell too far behind.
+func (j *Journal) Follow(ctx context.Context, seq uint64) iter.Seq[journal.Event] {
+	return j.recorder().Follow(ctx, seq)
+}
+
+// Print writes the events in memory as a waterfall, for a person to read.
+func (j *Journal) Print(w io.Writer) error { return waterfall.Print(w, j.Events()) }

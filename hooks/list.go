@@ -1,0 +1,48 @@
+package hooks
+
+import (
+	"context"
+
+	"github.com/tenonfx/tenon/internal/hooklist"
+	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/source"
+)
+
+// List is the hook list, bound to the plugin that it was injected in. It is safe for concurrent use.
+// Its methods go by name, for scripts and test tables. Go code is better served by [Define].
+type List hooklist.View
+
+func (l *List) view() *hooklist.View { return (*hooklist.View)(l) }
+
+// InsertHook adds a hook that takes any payload. See [Hook.Insert].
+func (l *List) InsertHook(name string, opts ...InsertOption) *Handle {
+	return insert[any](l, name, source.Caller(), opts)
+}
+
+// RegisterHook adds a handler to any hook, typed or not. See [Hook.Register].
+func (l *List) RegisterHook(name string, handler func(ctx context.Context, payload any) error) *Handle {
+	return register(l, name, source.Caller(), handler, handler)
+}
+
+// EmitHook emits a hook. If that is typed, payload must have its type. See [Hook.Emit].
+func (l *List) EmitHook(ctx context.Context, name string, payload any) error {
+	return hooklist.Emit(ctx, l.view(), name, payload)
+}
+
+func insert[T any](l *List, name string, at source.Pos, opts []InsertOption) *Handle {
+	var o hooklist.Options
+	for _, opt := range opts {
+		if opt.apply != nil {
+			opt.apply(&o)
+		}
+	}
+	return handle(hooklist.Insert[T](l.view(), name, at.String(), o))
+}
+
+// register adds fn under the name of the function that the user gave.
+func register[T any](l *List, name string, at source.Pos, given any, fn hooklist.Func[T]) *Handle {
+	label, _ := source.Func(given)
+	return handle(hooklist.Register(l.view(), name, label, at.String(), fn))
+}
+
+func handle(e *kernel.Effect) *Handle { return (*Handle)(e.Handle()) }

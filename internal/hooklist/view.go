@@ -1,0 +1,171 @@
+package hooklist
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"strings"
+	"sync/atomic"
+	"unicode"
+
+	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/order"
+)
+
+// View is the list as one owner uses it.
+type View struct {
+	r     *Registry
+	owner *kernel.Owner
+	// own holds the hooks that the owner inserted. It is copied on write, so an emit takes no lock.
+	own atomic.Pointer[map[string]*slot]
+}
+
+// View returns the list bound to o.
+func (r *Registry) View(o *kernel.Owner) *View {
+	v := &View{r: r, owner: o}
+	v.own.Store(new(map[string]*slot))
+	return v
+}
+
+// Options is how a hook is inserted.
+type Options struct {
+	Anchors       int // how many of Before and After were given
+	Before, After string
+	Untimed       bool
+}
+
+// Insert adds a hook whose payload is T.
+func Insert[T any](v *View, name, at string, opts Options) *kernel.Effect {
+	in := &insert{
+		view: v, typ: reflect.TypeFor[T](), untimed: opts.Untimed, bind: bind[T],
+		accept: func(payload any) (any, error) { return as[T](payload) },
+	}
+	event := journal.Event{
+		Kind: journal.KindInsert, Type: "hook", Name: name, Hook: name, At: at,
+		Before: opts.Before, After: opts.After, Detail: in.typ.String(),
+	}
+	var s *slot
+	return v.owner.Add(kernel.Spec{
+		Event: event,
+		Attach: func(e *kernel.Effect) error {
+			if err := v.mayInsert(name, in.typ, opts); err != nil {
+				return err
+			}
+			if s = v.r.slots[name]; s == nil {
+				s = &slot{name: name}
+				v.r.slots[name] = s
+			}
+			in.effect, s.inserts = e, append(s.inserts, in)
+			v.editOwn(func(own map[string]*slot) { own[name] = s })
+			return nil
+		},
+		Detach: func() {
+			s.inserts = without(s.inserts, in)
+			v.editOwn(func(own map[string]*slot) { delete(own, name) })
+			v.r.changed(s)
+		},
+	})
+}
+
+func (v *View) editOwn(edit func(map[string]*slot)) {
+	own := map[string]*slot{}
+	maps.Copy(own, *v.own.Load())
+	edit(own)
+	v.own.Store(&own)
+}
+
+func (v *View) mayInsert(name string, typ reflect.Type, opts Options) error {
+	if name == "" || strings.ContainsFunc(name, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsPrint(r) }) {
+		return errors.New("a hook needs a name of printable characters, without spaces")
+	}
+	if opts.Anchors > 1 {
+		return errors.New("give one anchor: Before or After")
+	}
+	if s := v.r.slots[name]; s != nil {
+		for _, other := range s.inserts {
+			if together(v.owner, other.effect.Owner) {
+				return fmt.Errorf("%w, by %s; choose another name", ErrDuplicate, other.effect.Where())
+			}
+		}
+		for _, h := range s.handlers {
+			if together(v.owner, h.effect.Owner) && !fits(h.typ, typ) {
+				return fmt.Errorf("%w: %v, but a handler of %s waits for %v", ErrPayload, typ, h.effect.Where(), h.typ)
+			}
+		}
+	}
+	if anchor := opts.Before + opts.After; opts.Anchors == 1 && v.r.insertIn(v.owner.Set(), anchor) == nil {
+		return &anchorError{missing{v, anchor}}
+	}
+	return nil
+}
+
+type anchorError struct{ missing }
+
+func (a *anchorError) Error() string { return fmt.Sprintf("anchor %q: %s", a.name, a.missing.Error()) }
+
+// bind returns the handlers as functions of T. Most already are.
+func bind[T any](handlers []*handler) any {
+	return lo.Map(handlers, func(h *handler, _ int) Func[T] {
+		if fn, ok := h.typed.(Func[T]); ok {
+			return fn
+		}
+		return func(ctx context.Context, payload T) error { return h.loose(ctx, payload) }
+	})
+}
+
+// Register adds fn to a hook, under the name label. fn is nil if the user's function was.
+func Register[T any](v *View, name, label, at string, fn Func[T]) *kernel.Effect {
+	h := &handler{
+		step: kernel.Step{Type: "handler", Name: label, Hook: name, At: at},
+		typ:  reflect.TypeFor[T](), typed: fn,
+		loose: func(ctx context.Context, payload any) error {
+			value, err := as[T](payload)
+			if err != nil {
+				return err
+			}
+			return fn(ctx, value)
+		},
+	}
+	var s *slot
+	return v.owner.Add(kernel.Spec{
+		Event: journal.Event{Kind: journal.KindRegister, Type: "handler", Name: label, Hook: name, At: at},
+		Attach: func(e *kernel.Effect) error {
+			if fn == nil {
+				return errors.New("the handler is nil")
+			}
+			if err := v.mayRegister(name, h.typ); err != nil {
+				return err
+			}
+			s = v.r.slots[name]
+			h.effect, s.handlers = e, append(s.handlers, h)
+			v.r.changed(s)
+			return nil
+		},
+		Detach: func() {
+			s.handlers = without(s.handlers, h)
+			v.r.changed(s)
+		},
+	})
+}
+
+func (v *View) mayRegister(name string, typ reflect.Type) error {
+	in := v.r.insertIn(v.owner.Set(), name)
+	if in == nil {
+		return &missing{v, name}
+	}
+	if !fits(typ, in.typ) {
+		return mismatch(typ, in)
+	}
+	if phase, ok := order.ParseStage(name); ok && in.effect.Owner == v.r.k.Host && v.owner.Stage() >= phase {
+		if phase <= order.ConfigDidLoad {
+			return fmt.Errorf("%w: register in plugin.Setup, which runs before it", ErrPassed)
+		}
+		return fmt.Errorf("%w: register earlier, such as in an fx.Invoke", ErrPassed)
+	}
+	return nil
+}
