@@ -1,0 +1,126 @@
+package web
+
+import (
+	"errors"
+	"io"
+	"net"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/valyala/fasthttp"
+)
+
+// lingerFor is how long a client that is still sending gets to read why it was refused.
+const lingerFor = 500 * time.Millisecond
+
+// conn is a client's connection, with the request that it is serving.
+type conn struct {
+	net.Conn
+	port    *port
+	request atomic.Pointer[request]
+	ended   chan struct{} // nudged when a request has closed
+
+	waiting     atomic.Bool // it is reading the first byte of a request; who clears this decides its fate
+	ownDeadline atomic.Bool // a handler has set a write deadline
+
+	// Used by the goroutine that serves it.
+	idle, hijacked, refused bool
+}
+
+func (c *conn) enter(state fasthttp.ConnState) {
+	if state == fasthttp.StateHijacked {
+		c.hijacked = true
+	} else {
+		c.idle = state == fasthttp.StateIdle
+	}
+}
+
+func (c *conn) Read(p []byte) (int, error) {
+	if !c.idle {
+		return c.Conn.Read(p)
+	}
+	if c.waiting.Store(true); c.port.closing.Load() {
+		return 0, io.EOF
+	}
+	n, err := c.Conn.Read(p)
+	if !c.waiting.Swap(false) {
+		return 0, io.EOF
+	}
+	return n, err
+}
+
+// closeIfIdle closes a connection that is between requests, or has never sent a byte.
+func (c *conn) closeIfIdle() {
+	if c.waiting.Swap(false) {
+		c.abort()
+	}
+}
+
+// Write fails when the client takes nothing for the write timeout. A deadline for the whole
+// response would end every long stream.
+func (c *conn) Write(p []byte) (written int, err error) {
+	limit := c.port.writeTimeout
+	if limit == 0 || c.ownDeadline.Load() {
+		return c.Conn.Write(p)
+	}
+	for {
+		if err := c.Conn.SetWriteDeadline(time.Now().Add(limit)); err != nil {
+			return written, err
+		}
+		n, err := c.Conn.Write(p[written:])
+		if written += n; n == 0 || !errors.Is(err, os.ErrDeadlineExceeded) || c.ownDeadline.Load() {
+			return written, err
+		}
+	}
+}
+
+func (c *conn) SetDeadline(t time.Time) error {
+	c.ownDeadline.Store(!t.IsZero())
+	return c.Conn.SetDeadline(t)
+}
+
+func (c *conn) SetWriteDeadline(t time.Time) error {
+	c.ownDeadline.Store(!t.IsZero())
+	return c.Conn.SetWriteDeadline(t)
+}
+
+// Close lingers after a refusal: to close with data unread resets the connection, and the client
+// would lose the answer.
+func (c *conn) Close() error {
+	if tcp, ok := c.Conn.(*net.TCPConn); ok && c.refused {
+		_ = tcp.CloseWrite()
+		_ = tcp.SetReadDeadline(time.Now().Add(lingerFor))
+		_, _ = io.Copy(io.Discard, tcp)
+	}
+	return c.Conn.Close()
+}
+
+func (c *conn) abort() { _ = c.Conn.Close() }
+
+func (c *conn) done(r *request) {
+	c.request.CompareAndSwap(r, nil)
+	select {
+	case c.ended <- struct{}{}:
+	default:
+	}
+}
+
+// closeRequest closes a request that fasthttp has forgotten. It forgets one that was to be
+// hijacked if the response cannot be written or closes the connection, and one that timed out.
+func (c *conn) closeRequest() {
+	if r := c.request.Load(); r != nil {
+		_ = r.Close()
+	}
+}
+
+// serve returns when the connection is over, also if it was hijacked.
+func (c *conn) serve(srv *fasthttp.Server) {
+	defer c.closeRequest()
+	defer c.abort()
+	// Its errors are those of clients that go away or send nonsense.
+	_ = srv.ServeConn(c)
+	for c.hijacked && c.request.Load() != nil {
+		<-c.ended
+	}
+}

@@ -1,0 +1,91 @@
+package web
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// guard is the memory of a middleware that routes must not be without. It holds no owner.
+type guard struct {
+	label    string
+	owner    string
+	instance uint64
+	listed   bool
+	reach    reach
+	lapsed   bool // it is no longer served
+}
+
+// binds reports whether the route may not do without the guard. A plugin's next instance decides
+// about its own routes, unless config has.
+func (g *guard) binds(rt *route) bool {
+	o := rt.owner()
+	return g.listed || o.Name != g.owner || o.ID == g.instance
+}
+
+// remember brings the guards up to date with what is now served.
+func (s *Server) remember(l *lineup, routes []*route) {
+	named := map[string]bool{}
+	for _, rt := range routes {
+		for _, name := range rt.names {
+			named[name] = true
+		}
+	}
+	for name, g := range s.guards {
+		g.lapsed = l.enabled[name] == nil
+	}
+	for _, p := range l.running {
+		delete(s.guards, p.name)
+		if listed, o := s.cfg.lists(p.name), p.owner(); listed || p.Guard || named[p.name] {
+			s.guards[p.name] = &guard{label: p.String(), owner: o.Name, instance: o.ID, listed: listed, reach: p.reach}
+		}
+	}
+}
+
+// checkGuards reports whether the route has its guards in l. A route that is already shut for
+// want of one is let be, or nothing else could change until that guard was back.
+func (s *Server) checkGuards(rt *route, fresh bool, l *lineup) error {
+	for _, name := range rt.names {
+		switch g := s.guards[name]; {
+		case l.enabled[name] != nil, !fresh && (g == nil || s.lost(g, l.set)):
+		case !s.cfg.enabled(name):
+			return fmt.Errorf("%w: it names %q, and http.options.%s.enable is false; enable it, or drop the name", ErrGuard, name, name)
+		case g != nil:
+			return g.missing()
+		default:
+			return fmt.Errorf("%w: it names %w", ErrGuard, l.unknown(name, "load the plugin that adds it"))
+		}
+	}
+	var first string // of those that are missing, so that the error is the same each time
+	for name, g := range s.guards {
+		if !g.binds(rt) || !g.reach.hasRoute(rt) || first != "" && first < name {
+			continue
+		}
+		if p := l.enabled[name]; p == nil && (fresh || !s.lost(g, l.set)) ||
+			p != nil && !p.reach.hasRoute(rt) && !slices.Contains(rt.names, name) && rt.owner().Name != g.owner {
+			first = name
+		}
+	}
+	switch {
+	case first == "":
+		return nil
+	case l.enabled[first] != nil:
+		return fmt.Errorf("%w: %v would no longer cover it; keep its paths, or unload the route's plugin first", ErrGuard, l.enabled[first])
+	}
+	return s.guards[first].missing()
+}
+
+func (g *guard) missing() error {
+	if g.lapsed {
+		return fmt.Errorf("%w: %s is gone; bring that back first", ErrGuard, g.label)
+	}
+	return fmt.Errorf("%w: %s would be gone; keep it, or remove the route first", ErrGuard, g.label)
+}
+
+// lost reports whether it is too late to keep the guard. That is also so when its plugin was
+// stopped for a reload and has not come back: to refuse that would leave requests waiting for ever.
+func (s *Server) lost(g *guard, next *kernel.Set) bool {
+	return g.lapsed || s.k.Current().HasPaused() &&
+		!slices.ContainsFunc(next.Owners, func(o *kernel.Owner) bool { return o.Name == g.owner })
+}
