@@ -25,6 +25,8 @@ type Owner struct {
 	Name string
 	ID   uint64
 
+	Services atomic.Value // its unit of services, which a package above this one defines
+
 	life  atomic.Int32
 	stage atomic.Int32
 	refs  atomic.Int64

@@ -1,0 +1,123 @@
+package scope
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"strconv"
+	"strings"
+
+	"go.uber.org/dig"
+)
+
+// This file holds all that relies on how dig words its output or lays out its fields.
+
+// provide adds get to c as the constructor of t. It reports false if c has one already.
+func provide(c *dig.Container, t reflect.Type, get func() (reflect.Value, error), opts ...dig.ProvideOption) (bool, error) {
+	err := c.Provide(makeFactory(t, get).Interface(), opts...)
+	if err != nil && strings.Contains(err.Error(), "already provided by") {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// fetch builds k in c. It returns no value and no error if c has no constructor for it.
+func fetch(c *dig.Container, k key) (value reflect.Value, err error) {
+	in := reflect.StructOf([]reflect.StructField{
+		{Name: "In", Type: reflect.TypeFor[dig.In](), Anonymous: true},
+		{Name: "Value", Type: k.typ, Tag: reflect.StructTag(fmt.Sprintf("name:%q group:%q", k.name, k.group))},
+	})
+	take := reflect.MakeFunc(reflect.FuncOf([]reflect.Type{in}, nil, false), func(args []reflect.Value) []reflect.Value {
+		value = args[0].Field(1)
+		return nil
+	})
+	err = c.Invoke(take.Interface())
+	// The outermost error only names take, which means nothing to a reader.
+	if cause := errors.Unwrap(err); cause != nil {
+		if err = cause; strings.HasPrefix(cause.Error(), "missing type") {
+			err = nil
+		}
+	}
+	return value, err
+}
+
+// missingTypes returns the names of the types for want of which dig returned err.
+func missingTypes(err error) []string {
+	var fromDig dig.Error
+	if !errors.As(err, &fromDig) {
+		return nil
+	}
+	list, ok := strings.CutPrefix(dig.RootCause(fromDig).Error(), "missing type")
+	if !ok {
+		return nil
+	}
+	_, list, _ = strings.Cut(list, ": ")
+	names := strings.Split(list, "; ")
+	for i := range names {
+		names[i], _, _ = strings.Cut(names[i], " (did you mean")
+	}
+	return names
+}
+
+// providedTypes returns the names of the types that c has constructors for, in any module.
+func providedTypes(c *dig.Container) (map[string]bool, error) {
+	var graph strings.Builder
+	if err := dig.Visualize(c, &graph); err != nil {
+		return nil, err
+	}
+	names := map[string]bool{}
+	for line := range strings.Lines(graph.String()) {
+		if quoted, err := strconv.QuotedPrefix(strings.TrimPrefix(line, "\t\t")); err == nil {
+			name, _ := strconv.Unquote(quoted)
+			names[name] = true
+		}
+	}
+	return names, nil
+}
+
+// uncache makes c call get for every parameter of type t, where it would share the first result.
+// dig has no option for that, but it calls a decorator whenever that is marked as not yet run.
+func uncache(c *dig.Container, t reflect.Type, get func() (reflect.Value, error)) error {
+	var rearm func()
+	decorator := makeFactory(t, func() (reflect.Value, error) {
+		if rearm == nil {
+			return reflect.Value{}, fmt.Errorf("%w: this version of dig would share the transient %v: take a %v",
+				ErrInvalid, t, factoryOf(t))
+		}
+		return get()
+	})
+	err := c.Decorate(decorator.Interface(), dig.WithDecoratorCallback(func(dig.CallbackInfo) {
+		if rearm != nil {
+			rearm()
+		}
+	}))
+	if state := decoratorState(c, t); err == nil && state != nil {
+		ready := *state
+		rearm = func() { *state = ready }
+	}
+	return err
+}
+
+// decoratorState returns where c notes whether the decorator of t has run, or nil.
+func decoratorState(c *dig.Container, t reflect.Type) *int {
+	field := func(v reflect.Value, name string, kind reflect.Kind) reflect.Value {
+		if v = reflect.Indirect(v); v.Kind() == reflect.Struct {
+			if f := v.FieldByName(name); f.Kind() == kind {
+				return f
+			}
+		}
+		return reflect.Value{}
+	}
+	decorators := field(field(reflect.ValueOf(c), "scope", reflect.Pointer), "decorators", reflect.Map)
+	if !decorators.IsValid() {
+		return nil
+	}
+	want := reflect.ValueOf(factoryOf(t))
+	for it := decorators.MapRange(); it.Next(); {
+		typ, state := field(it.Value(), "dtype", reflect.Interface), field(it.Value(), "state", reflect.Int)
+		if typ.IsValid() && state.CanAddr() && typ.Elem().Equal(want) {
+			return (*int)(state.Addr().UnsafePointer())
+		}
+	}
+	return nil
+}

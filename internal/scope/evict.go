@@ -1,0 +1,77 @@
+package scope
+
+import (
+	"slices"
+
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// Release has the streams give up the services of the owners that are draining.
+func (r *Registry) Release() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for s := range r.detached {
+		s.mu.Lock()
+		s.evictLeaving()
+		s.mu.Unlock()
+	}
+}
+
+// evictLeaving is called under locks, so a goroutine does the closing. The drain waits for it,
+// because the owners are left only afterwards.
+func (s *Scope) evictLeaving() {
+	if s.stream != nil && slices.ContainsFunc(s.stream.borrowed, (*kernel.Owner).Leaving) {
+		go s.evict()
+	}
+}
+
+func (s *Scope) evict() {
+	leaving, closers := s.takeLeaving()
+	defer func() {
+		for _, o := range leaving {
+			o.Leave()
+		}
+	}()
+	s.r.logClose(closeAll(closers))
+}
+
+// takeLeaving removes the borrowed owners that are draining, and all that was built on them.
+func (s *Scope) takeLeaving() (leaving []*kernel.Owner, closers *cell) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for s.building > 0 && !s.ended {
+		over := s.sleeping().over
+		s.mu.Unlock()
+		<-over
+		s.mu.Lock()
+	}
+	if s.ended {
+		return nil, nil
+	}
+	s.stream.borrowed = slices.DeleteFunc(s.stream.borrowed, func(o *kernel.Owner) bool {
+		if !o.Leaving() {
+			return false
+		}
+		leaving = append(leaving, o)
+		return true
+	})
+	left := func(o *kernel.Owner) bool { return slices.Contains(leaving, o) }
+	gone := func(c *cell) bool { return left(c.svc.unit.owner) || slices.ContainsFunc(c.plugins(), left) }
+	for at := &s.cells; *at != nil; {
+		if c := *at; gone(c) {
+			*at = c.next
+		} else {
+			at = &c.next
+		}
+	}
+	tail := &closers
+	for at := &s.closers; *at != nil; {
+		if c := *at; gone(c) {
+			*at, c.nextClose = c.nextClose, nil
+			*tail, tail = c, &c.nextClose
+		} else {
+			at = &c.nextClose
+		}
+	}
+	return leaving, closers
+}

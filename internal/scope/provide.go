@@ -1,0 +1,135 @@
+package scope
+
+import (
+	"fmt"
+	"reflect"
+	"slices"
+
+	"go.uber.org/dig"
+)
+
+// Provide puts into c what the owner's singletons may take, and for what they may not, a
+// constructor that says why. Call it after the owner's own provides and before any invoke.
+func (u *Unit) Provide(c *dig.Container) (err error) {
+	u.c = c
+	if u.provides, err = providedTypes(c); err != nil {
+		return fmt.Errorf("%v: %w", u.owner, err)
+	}
+	if err := u.overrideSingletons(); err != nil {
+		return err
+	}
+	for _, svc := range u.own {
+		if err := u.provideOwn(svc); err != nil {
+			return err
+		}
+	}
+	for _, svc := range u.offered() {
+		added, err := u.provideService(svc)
+		if err != nil {
+			return err
+		}
+		// What the owner provides itself shadows what it is offered.
+		if added {
+			u.sees[svc.typ] = svc
+		}
+	}
+	u.owner.Services.Store(u)
+	return nil
+}
+
+func (u *Unit) overrideSingletons() error {
+	for _, o := range u.r.overrides {
+		if !u.provides[o.Type.String()] {
+			continue
+		}
+		replace := makeFactory(o.Type, func() (reflect.Value, error) { return o.value, nil })
+		if err := u.c.Decorate(replace.Interface()); err != nil {
+			return u.invalid(fmt.Sprintf("replace %v", o.Type), o.At, "%v; replace what its decorator takes instead", err)
+		}
+		o.used.Store(true)
+	}
+	return nil
+}
+
+func (u *Unit) provideOwn(svc *service) error {
+	if svc.life == singleton {
+		if !u.provides[svc.typ.String()] {
+			return svc.nothingToExport()
+		}
+		return nil
+	}
+	added, err := u.provideService(svc)
+	if err == nil && !added {
+		return u.invalid(svc.life.option(), svc.at, "%v is a singleton too; give it one lifetime", svc.typ)
+	}
+	return err
+}
+
+func (s *service) nothingToExport() error {
+	return fmt.Errorf("%v: di.Export[%v] (%s): %w: an owner exports only what it provides itself: "+
+		"add a constructor of that type with fx.Provide (not fx.Private), di.PerRequest or di.Transient",
+		s.unit.owner, s.typ, s.at, ErrMissing)
+}
+
+// offered returns one service for each type that comes to u from outside.
+func (u *Unit) offered() []*service {
+	from := u.deps
+	if main := u.r.main; main != nil && main != u {
+		from = slices.Concat([]*Unit{main}, from)
+	}
+	var types []reflect.Type
+	byType := map[reflect.Type][]*service{}
+	offer := func(svc *service) {
+		same := byType[svc.typ]
+		if u.sees[svc.typ] != nil || slices.Contains(same, svc) {
+			return
+		}
+		if same == nil {
+			types = append(types, svc.typ)
+		}
+		byType[svc.typ] = append(same, svc)
+	}
+	for _, dep := range from {
+		for _, svc := range dep.own {
+			if svc.vis != private {
+				offer(svc)
+			}
+		}
+	}
+	for _, t := range u.r.allowed {
+		svc := &service{typ: t, unit: u, life: given}
+		svc.linked.Store(true)
+		offer(svc)
+	}
+	offered := make([]*service, len(types))
+	for i, t := range types {
+		same := byType[t]
+		if offered[i] = same[0]; len(same) > 1 {
+			offered[i] = &service{typ: t, unit: u, life: same[0].life, clash: ambiguous(same)}
+		}
+	}
+	return offered
+}
+
+// provideService reports false if the container has the type already.
+func (u *Unit) provideService(svc *service) (bool, error) {
+	var opts []dig.ProvideOption
+	if svc.ctor != nil {
+		opts = append(opts, dig.LocationForPC(svc.ctor.fn.Pointer()))
+	}
+	get := func() (reflect.Value, error) { return u.forSingleton(svc) }
+	added, err := provide(u.c, svc.typ, get, opts...)
+	if added && svc.life == Transient {
+		if err := uncache(u.c, svc.typ, get); err != nil {
+			return false, u.invalid("di.Transient", svc.at, "only singletons can be decorated: %v", err)
+		}
+		_, err = provide(u.c, factoryOf(svc.typ), func() (reflect.Value, error) {
+			build, err := u.factory(svc)
+			return makeFactory(svc.typ, build), err
+		}, opts...)
+	}
+	if err != nil {
+		return false, fmt.Errorf("%v: provide %v: %w", u.owner, svc, err)
+	}
+	return added, nil
+}

@@ -1,0 +1,121 @@
+package scope
+
+import (
+	"fmt"
+	"reflect"
+	"slices"
+
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// exporters is the public services of one type, in all instances that have not been undone.
+// It is replaced, never changed.
+type exporters struct {
+	services []*service
+	last     string // the plugin that exported the type most recently, even if it is gone
+}
+
+func (r *Registry) exporters(t reflect.Type) exporters {
+	found, _ := r.publics.Load(t)
+	if e, ok := found.(*exporters); ok {
+		return *e
+	}
+	return exporters{}
+}
+
+func (r *Registry) publish(svc *service) {
+	was := r.exporters(svc.typ).services
+	r.publics.Store(svc.typ, &exporters{append(slices.Clip(was), svc), svc.unit.owner.Name})
+}
+
+func (r *Registry) withdraw(svc *service) {
+	rest := slices.DeleteFunc(slices.Clone(r.exporters(svc.typ).services), func(s *service) bool { return s == svc })
+	r.publics.Store(svc.typ, &exporters{rest, svc.unit.owner.Name})
+}
+
+// public returns the public service of type t in set, or nil.
+func (r *Registry) public(set *kernel.Set, t reflect.Type) (found *service, err error) {
+	all := r.exporters(t).services
+	for _, svc := range all {
+		if !set.Has(svc.unit.owner) {
+			continue
+		}
+		if found != nil {
+			return nil, ambiguous(slices.DeleteFunc(slices.Clone(all), func(s *service) bool { return !set.Has(s.unit.owner) }))
+		}
+		found = svc
+	}
+	return found, nil
+}
+
+// noPublic says why main finds no t in set.
+func (r *Registry) noPublic(set *kernel.Set, t reflect.Type) error {
+	if last := r.exporters(t).last; last != "" {
+		return fmt.Errorf("%w: %s exports %v, and is not loaded", ErrMissing, kernel.Describe(last), t)
+	}
+	return r.main.whyMissing(set, t.String())
+}
+
+// Prepare refuses a set in which a request service of main would be ambiguous or in a cycle.
+func (r *Registry) Prepare(next *kernel.Set) (publish func(), err error) {
+	if main := r.unitOf(r.k.Main); main != nil && main.view.Load() != nil {
+		err = main.checkPublic(next, false)
+	}
+	return func() {}, err
+}
+
+// checkPublic follows main's links to public services within set. Only at boot must they all be there.
+func (u *Unit) checkPublic(set *kernel.Set, boot bool) error {
+	done := map[*service]bool{}
+	var visit func(chain, *service) error
+	visit = func(path chain, svc *service) error {
+		if done[svc] || !svc.linked.Load() {
+			return nil
+		}
+		if i := slices.Index(path, svc); i >= 0 {
+			return path[i:].to(svc).cycle()
+		}
+		path = path.to(svc)
+		for _, p := range svc.needs() {
+			dep, err := p.svc, error(nil)
+			if p.from == fromPublic {
+				if dep, err = u.r.public(set, p.typ); err == nil && dep == nil && boot && !p.optional {
+					err = u.r.noPublic(set, p.typ)
+				}
+			}
+			if err != nil {
+				return fmt.Errorf("%v -> %v: %w", path, p.typ, err)
+			}
+			if dep != nil {
+				if err := visit(path, dep); err != nil {
+					return err
+				}
+			}
+		}
+		done[svc] = true
+		return nil
+	}
+	for _, svc := range u.own {
+		if err := visit(nil, svc); err != nil {
+			return fmt.Errorf("%v: %w", u.owner, err)
+		}
+	}
+	return nil
+}
+
+// Resolvable reports why o's code could not get a t in set. It has no objection while o is being
+// built, nor to a public service that an unload took from main: that is an error of the request.
+func (r *Registry) Resolvable(set *kernel.Set, o *kernel.Owner, t reflect.Type) error {
+	u := r.unitOf(o)
+	if u == nil || u.view.Load() == nil {
+		return nil
+	}
+	if svc := (*u.view.Load())[t]; svc != nil {
+		return svc.clash
+	}
+	if u.isMain() && r.exporters(t).last != "" {
+		_, err := r.public(set, t)
+		return err
+	}
+	return u.whyMissing(set, t.String())
+}

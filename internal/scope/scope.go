@@ -1,0 +1,137 @@
+package scope
+
+import (
+	"context"
+	"fmt"
+	"reflect"
+	"slices"
+	"sync"
+
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// Scope holds the services of one request or job. It is never reused, so that a context which
+// outlives its request cannot reach the values of another.
+type Scope struct {
+	r     *Registry
+	ctx   context.Context
+	visit *kernel.Visit // nil if nothing need be entered
+	// forSingleton marks a scope that is no request: it holds the transients made for a singleton.
+	forSingleton bool
+
+	mu       sync.Mutex // guards all below, and the cells; never held while user code runs
+	ended    bool
+	given    []any
+	owners   []*kernel.Owner // kept open through the visit
+	cells    *cell           // the request services, newest first
+	closers  *cell           // what must be closed, last finished first
+	building int             // cells whose constructors have not returned
+	shared   int             // those of them that others can wait for
+	waits    *waits          // nil while nobody waits
+	mended   *kernel.Set     // replaces the visit's set once that has lost an owner
+	stream   *stream         // nil until Detach
+
+	givenBuf  [1]any
+	ownersBuf [2]*kernel.Owner
+}
+
+// Open returns a scope within v. Constructors get ctx, and may take the given values.
+func (r *Registry) Open(ctx context.Context, v *kernel.Visit, given ...any) *Scope {
+	s := &Scope{r: r, ctx: ctx, visit: v}
+	s.given, s.owners = append(s.givenBuf[:0], given...), s.ownersBuf[:0]
+	return s
+}
+
+// Get returns the T of ctx's scope, as the owner of ctx sees it.
+func Get[T any](ctx context.Context) (T, error) {
+	v, err := get(ctx, reflect.TypeFor[T]())
+	if err != nil {
+		var zero T
+		return zero, err
+	}
+	value, _ := reflect.TypeAssert[T](v) // not ok for a nil interface, which is the zero value
+	return value, nil
+}
+
+func get(ctx context.Context, t reflect.Type) (reflect.Value, error) {
+	var frame kernel.Frame
+	if ctx != nil {
+		frame = kernel.From(ctx)
+	}
+	s, _ := frame.Scope.(*Scope)
+	if s == nil {
+		return reflect.Value{}, fmt.Errorf("get %v: %w: pass a request's context, which is c.UserContext() in a handler, "+
+			"or open a scope with di.Scopes.Run", t, ErrNoScope)
+	}
+	viewer := frame.Owner
+	if viewer == nil {
+		viewer = s.r.k.Main
+	}
+	asker := s.asker(ctx)
+	svc, err := s.lookup(ctx, viewer, t, asker)
+	if err != nil {
+		return reflect.Value{}, fmt.Errorf("%v: get %v: %w", viewer, t, err)
+	}
+	value, err := s.resolve(ctx, svc, asker)
+	if err == nil && asker != nil {
+		s.mu.Lock()
+		asker.took(value)
+		s.mu.Unlock()
+	}
+	return value, err
+}
+
+func (s *Scope) lookup(ctx context.Context, viewer *kernel.Owner, t reflect.Type, asker *cell) (*service, error) {
+	u := s.r.unitOf(viewer)
+	if u == nil || u.view.Load() == nil {
+		return nil, notReady(viewer)
+	}
+	if svc := (*u.view.Load())[t]; svc != nil {
+		return svc, svc.clash
+	}
+	if !u.isMain() {
+		return nil, u.whyMissing(s.set(), t.String())
+	}
+	return s.public(ctx, t, asker, false)
+}
+
+// set returns the set that the scope sees.
+func (s *Scope) set() *kernel.Set {
+	set := s.visit.Set()
+	if set == nil {
+		return s.r.k.Current()
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.mended != nil {
+		return s.mended
+	}
+	return set
+}
+
+// enter keeps o's singletons open for as long as the scope is. The caller holds the lock.
+func (s *Scope) enter(o *kernel.Owner) bool {
+	switch {
+	case s.visit == nil || slices.Contains(s.owners, o):
+		return true
+	case s.stream != nil && !s.stream.stays(o):
+		return s.stream.borrow(o)
+	case s.visit.Enter(o):
+		s.owners = append(s.owners, o)
+		return true
+	}
+	return s.visit.Step && !o.Retired()
+}
+
+// givenValue returns the value of type t that Open got. The caller holds the lock.
+func (s *Scope) givenValue(t reflect.Type) (reflect.Value, error) {
+	for _, g := range s.given {
+		if v := reflect.ValueOf(g); v.IsValid() && v.Type().AssignableTo(t) {
+			return v, nil
+		}
+	}
+	if s.stream != nil {
+		return reflect.Value{}, fmt.Errorf("%w: the %v is gone once the handler has returned: get this service before the stream begins", ErrMissing, t)
+	}
+	return reflect.Value{}, fmt.Errorf("%w: only an HTTP request has a %v: take it as an optional field of an fx.In struct", ErrMissing, t)
+}

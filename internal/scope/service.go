@@ -1,0 +1,98 @@
+package scope
+
+import (
+	"reflect"
+	"sync/atomic"
+)
+
+// Lifetime says how often a service is built.
+type Lifetime uint8
+
+// The lifetimes.
+const (
+	singleton Lifetime = iota
+	PerRequest
+	Transient
+	given // handed to Open
+)
+
+func (l Lifetime) String() string {
+	return [...]string{"singleton", "per request", "transient", "per request"}[l]
+}
+
+// Visibility says who may take a service.
+type Visibility int
+
+// The visibilities, narrowest first.
+const (
+	private Visibility = iota
+	Internal
+	Public
+)
+
+func (v Visibility) String() string { return [...]string{"private", "internal", "public"}[v] }
+
+// Constructors is the payload of di.PerRequest and di.Transient.
+type Constructors struct {
+	Lifetime Lifetime
+	Funcs    []any
+	At       string
+}
+
+// Export is the payload of di.Export.
+type Export struct {
+	Type       reflect.Type
+	Visibility Visibility
+	At         string
+}
+
+// Import is the payload of di.Import.
+type Import struct {
+	Type reflect.Type
+	At   string
+}
+
+// Override is a payload of main that replaces a service, of any lifetime, in whichever owner has it.
+type Override struct {
+	Type  reflect.Type
+	Value any
+	At    string
+}
+
+// service is one type as one unit provides it.
+type service struct {
+	typ  reflect.Type
+	unit *Unit
+	life Lifetime
+	vis  Visibility
+	at   string
+	ctor *constructor // nil for a singleton, a given type and an overridden service
+	// clash is set in the stand-in for a type that several owners export to the unit.
+	clash error
+
+	// linked publishes value and the links in ctor, which never change afterwards.
+	linked atomic.Bool
+	value  reflect.Value
+	pinned atomic.Bool
+}
+
+func (s *service) String() string {
+	if s.at == "" {
+		return s.typ.String()
+	}
+	return s.typ.String() + " (" + s.at + ")"
+}
+
+// settle makes value all that the service ever yields.
+func (s *service) settle(value reflect.Value) {
+	s.ctor, s.value = nil, value
+	s.linked.Store(true)
+}
+
+// needs returns the parameters of the constructor, with parameter structs flattened.
+func (s *service) needs() []*param {
+	if s.ctor == nil {
+		return nil
+	}
+	return s.ctor.leaves
+}
