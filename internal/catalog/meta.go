@@ -5,8 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-
-	"github.com/samber/lo"
+	"unicode"
 
 	"github.com/tenonfx/tenon/internal/suggest"
 )
@@ -60,7 +59,7 @@ func checkName(name string) error {
 		return fmt.Errorf("the name %q is reserved: main is the app and tenon is the host, and neither is a plugin", name)
 	case len(name) > maxName || !isWord(name) || name[0] == '-' || name[0] == '.':
 		return fmt.Errorf(`%q is not a valid plugin name; use up to %d of a-z, A-Z, 0-9, "_", "-" and ".", with no "-" or "." first`,
-			lo.Ellipsis(name, maxName+10), maxName)
+			short(name), maxName)
 	}
 	return nil
 }
@@ -69,13 +68,16 @@ func checkType(typ string) error {
 	if typ == "" || typ == "module" || typ == "simple" {
 		return nil
 	}
-	typ = lo.Ellipsis(typ, maxName)
+	typ = short(typ)
 	return fmt.Errorf("unknown type %q%s", typ, cmp.Or(suggest.Hint(typ, []string{"module", "simple"}), `; use "module" or "simple"`))
 }
 
 func checkEnv(env string) error {
-	if !isWord(env) || env == "." || strings.Contains(env, "..") {
-		return fmt.Errorf(`%q is not a valid environment name; use letters, digits, "-", "_" and single dots`, lo.Ellipsis(env, maxName))
+	odd := func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("_.-", r)
+	}
+	if env == "" || strings.ContainsFunc(env, odd) || env == "." || strings.Contains(env, "..") {
+		return fmt.Errorf(`%q is not a valid environment name; use letters, digits, "-", "_" and single dots`, short(env))
 	}
 	return nil
 }
@@ -89,6 +91,14 @@ func checkDependency(name string, seen map[string]bool) error {
 	}
 	seen[name] = true
 	return nil
+}
+
+// short cuts a value for an error. It keeps outer spaces, which may be what is wrong.
+func short(s string) string {
+	if len(s) > 2*maxName {
+		return strings.ToValidUTF8(s[:2*maxName], "") + "..."
+	}
+	return s
 }
 
 func isWord(s string) bool {

@@ -38,6 +38,12 @@ func (r *rule) add(name string, n *document.Node) error {
 	if err := n.DecodeAt(name, &shape); err != nil {
 		return err
 	}
+	for _, key := range n.Keys {
+		// Taking a forgotten value for an empty one could switch a plugin on.
+		if child := n.Fields[key]; child.Kind == document.Null && key != "dependencies" {
+			return child.Errorf("%s.%s has no value; give it one, or remove the key", name, key)
+		}
+	}
 	r.pkg, r.path = override(r.pkg, n.At("package")), override(r.path, n.At("path"))
 	added, depErr := readDependencies(n.At("dependencies"))
 	r.dependencies = append(r.dependencies, added...)
@@ -49,9 +55,9 @@ func (r *rule) add(name string, n *document.Node) error {
 	return errors.Join(r.enable(name+".enable", n.At("enable")), envErr, depErr)
 }
 
-// override lets an empty value take back what an earlier file set.
+// override lets an empty string take back what an earlier file set.
 func override(old, n *document.Node) *document.Node {
-	if n != nil && (n.Kind == document.Null || n.Text == "") {
+	if n != nil && n.Text == "" {
 		return nil
 	}
 	return cmp.Or(n, old)
@@ -60,9 +66,6 @@ func override(old, n *document.Node) *document.Node {
 func (r *rule) enable(key string, n *document.Node) error {
 	if n == nil {
 		return nil
-	}
-	if n.Kind == document.Null {
-		return n.Errorf("%s: want true or false, got no value", key)
 	}
 	var on bool
 	err := n.DecodeAt(key, &on)
