@@ -71,12 +71,14 @@ func (p plugins) change(e *journal.Event) string {
 	case journal.Loading, journal.Unloading:
 		return ""
 	case journal.Active:
-		if was.status == journal.Loading {
+		switch was.status {
+		case journal.Loading:
 			return fmt.Sprintf("load %s: active after %s", name, duration(e.Time.Sub(was.since)))
-		} else if was.status == "" {
+		case "":
 			return fmt.Sprintf("load %s: active", name)
+		default:
+			return name + " stays active"
 		}
-		return name + " stays active"
 	default:
 		delete(p, e.Instance)
 	}
