@@ -43,11 +43,13 @@ type Header struct {
 
 // Reader reads a trace file one event at a time.
 type Reader struct {
-	in      *bufio.Reader
-	header  Header
-	line    int
-	seq     uint64
-	partial []byte
+	in       *bufio.Reader
+	header   Header
+	line     int
+	seq      uint64
+	partial  []byte
+	midLine  bool // the end of the line has not been read
+	skipping bool // the rest of a line that is too long
 }
 
 // NewReader reads the header from r.
@@ -57,18 +59,25 @@ func NewReader(r io.Reader) (*Reader, error) {
 		return nil, fmt.Errorf("line 1: %w: it was saved as UTF-16; save it as UTF-8", ErrDamaged)
 	}
 	line, err := tr.readLine()
-	if errors.Is(err, io.EOF) {
+	switch {
+	case errors.Is(err, io.EOF):
 		return nil, fmt.Errorf("the file is empty: %w", ErrTorn)
-	} else if err != nil {
+	case errors.Is(err, ErrTorn) && tr.partial[0] != '{': // some other file, with no line end
+	case err != nil:
 		return nil, err
 	}
-	h := &tr.header
-	if err := json.Unmarshal(line, h); err != nil || h.Format != Format || h.Version < 1 {
-		return nil, fmt.Errorf("line %d: %w: it does not start with a %s header", tr.line, ErrDamaged, Format)
+	// The version comes first: a later one may give the other fields other types.
+	var h struct {
+		Format  string `json:"format"`
+		Version int    `json:"version"`
 	}
-	if h.Version > Version {
+	ours := json.Unmarshal(line, &h) == nil && h.Format == Format && h.Version >= 1
+	if ours && h.Version > Version {
 		return nil, fmt.Errorf("line %d: %w: the file has version %d, and this release reads up to %d; upgrade Tenon",
 			tr.line, ErrVersion, h.Version, Version)
+	}
+	if !ours || json.Unmarshal(line, &tr.header) != nil {
+		return nil, fmt.Errorf("line %d: %w: it does not start with a %s header", tr.line, ErrDamaged, Format)
 	}
 	return tr, nil
 }
@@ -77,7 +86,7 @@ func NewReader(r io.Reader) (*Reader, error) {
 func (r *Reader) Header() Header { return r.header }
 
 // Next returns the next event, or io.EOF or [ErrTorn] at the end. After either, it may be called
-// again to follow a file that is growing.
+// again to follow a file that is growing. After [ErrDamaged] it goes on with the next line.
 func (r *Reader) Next() (Event, error) {
 	line, err := r.readLine()
 	if err != nil {
@@ -102,26 +111,29 @@ func (r *Reader) Next() (Event, error) {
 func (r *Reader) readLine() ([]byte, error) {
 	for {
 		chunk, err := r.in.ReadSlice('\n')
-		r.partial = append(r.partial, chunk...)
+		if !r.midLine && len(chunk) > 0 {
+			r.line++
+		}
+		r.midLine = err != nil && (r.midLine || len(chunk) > 0)
+		if !r.skipping {
+			r.partial = append(r.partial, chunk...)
+		}
+		r.skipping = r.skipping && r.midLine
+		if len(r.partial) > maxLine {
+			r.partial, r.skipping = nil, r.midLine
+			return nil, fmt.Errorf("line %d: %w: it is longer than %d MiB", r.line, ErrDamaged, maxLine>>20)
+		}
+		if errors.Is(err, bufio.ErrBufferFull) {
+			continue
+		}
 		line := bytes.TrimSpace(bytes.TrimPrefix(r.partial, []byte("\ufeff")))
 		switch {
-		case len(r.partial) > maxLine:
-			return nil, fmt.Errorf("line %d: %w: it is longer than %d MiB", r.line+1, ErrDamaged, maxLine>>20)
-		case errors.Is(err, bufio.ErrBufferFull):
-			continue
 		case err != nil && (!errors.Is(err, io.EOF) || len(line) == 0):
 			return nil, err
-		case err != nil && !json.Valid(line):
-			return nil, fmt.Errorf("line %d: %w", r.line+1, ErrTorn)
-		case err == nil:
-			r.line++
-		default:
-			// Whole but for its line end, which is counted if it comes.
-			r.partial = r.partial[:0]
-			return line, nil
+		case err != nil && !json.Valid(line): // a line that lacks only its line end is whole
+			return nil, fmt.Errorf("line %d: %w", r.line, ErrTorn)
 		}
-		r.partial = r.partial[:0]
-		if len(line) > 0 {
+		if r.partial = r.partial[:0]; len(line) > 0 {
 			return line, nil
 		}
 	}

@@ -42,7 +42,12 @@ func (s *State) Apply(e Event) {
 	case KindMiddleware:
 		s.middleware = e
 	case KindDropped:
-		e.Count += s.dropped.Count
+		// The snapshot of a file's next part restates the total under the same number.
+		if e.Seq == 0 || e.Seq != s.dropped.Seq {
+			e.Count += s.dropped.Count
+		} else {
+			e.Count = max(e.Count, s.dropped.Count)
+		}
 		s.dropped = e
 	default: // a kind from a later release adds to the state, and changes none of it
 	}

@@ -62,11 +62,13 @@ func (s *State) Hooks() []Hook {
 	hooks := map[string]Hook{}
 	handlers := map[string][]Effect{}
 	for _, e := range s.served() {
-		if e.Kind == KindInsert {
+		switch e.Kind {
+		case KindInsert:
 			spots = append(spots, order.Spot{Name: e.Hook, Before: e.Before, After: e.After})
 			hooks[e.Hook] = Hook{Name: e.Hook, Owner: e.Owner, At: e.At}
-		} else if e.Kind == KindRegister {
+		case KindRegister:
 			handlers[e.Hook] = append(handlers[e.Hook], effectOf(e, 0))
+		default:
 		}
 	}
 	slices.Reverse(handlers[order.BeforeClose.String()])

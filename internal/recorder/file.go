@@ -2,6 +2,8 @@ package recorder
 
 import (
 	"bytes"
+	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,13 +14,17 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/journal"
 )
 
-// maxOpen bounds the unfinished runs that a snapshot carries; their ends may have been dropped.
-const maxOpen = 1024
+const (
+	maxOpen     = 1024     // unfinished runs that a snapshot carries
+	writeBytes  = 32 << 10 // how much is encoded before it is written
+	stampLayout = "20060102T150405.000000"
+)
 
 // File is a sink that writes trace files, and rotates and prunes them.
 type File struct {
@@ -27,7 +33,9 @@ type File struct {
 	MaxFiles int   // in the folder
 	Log      *slog.Logger
 
-	mu     sync.Mutex // guards all below: Close may come while a write is stuck
+	warned atomic.Pointer[chan struct{}] // set by a failure, and closed once that is logged
+
+	mu     sync.Mutex // guards all below
 	file   *os.File
 	header journal.Header
 	stem   string
@@ -47,8 +55,23 @@ func (f *File) Write(events []journal.Event) {
 	}
 	if err := f.write(events); err != nil {
 		f.close()
+		warned := make(chan struct{})
+		f.warned.Store(&warned)
 		// The logger is user code, which may record: the queue must keep moving meanwhile.
-		go f.Log.Warn("the journal is not being written to disk", "dir", f.Dir, "error", err)
+		go func() {
+			defer close(warned)
+			defer func() { _ = recover() }() // as in logSink.log
+			cmp.Or(f.Log, slog.Default()).Warn("the journal is not being written to disk", "dir", f.Dir, "error", err)
+		}()
+	}
+}
+
+func (f *File) awaitWarning(ctx context.Context) {
+	if warned := f.warned.Load(); warned != nil {
+		select {
+		case <-*warned:
+		case <-ctx.Done():
+		}
 	}
 }
 
@@ -56,7 +79,7 @@ func (f *File) write(events []journal.Event) error {
 	enc := json.NewEncoder(&f.buf)
 	for i := range events {
 		e := &events[i]
-		if f.file == nil || f.size+int64(f.buf.Len()) >= f.MaxBytes {
+		if f.file == nil || f.size+int64(f.buf.Len()) >= max(f.MaxBytes, 1) {
 			if err := f.rotate(e.Time); err != nil {
 				return err
 			}
@@ -64,26 +87,35 @@ func (f *File) write(events []journal.Event) error {
 		if err := enc.Encode(e); err != nil {
 			return err
 		}
-		f.track(e)
+		if f.track(e); f.buf.Len() >= writeBytes {
+			if err := f.flush(); err != nil {
+				return err
+			}
+		}
 	}
 	return f.flush()
 }
 
 func (f *File) track(e *journal.Event) {
 	f.state.Apply(*e)
-	if e.Kind == journal.KindEmit || e.Kind == journal.KindStart {
+	switch e.Kind {
+	case journal.KindEmit, journal.KindStart:
 		if len(f.open) < maxOpen {
 			f.open[e.Seq] = *e
 		}
-	} else if e.Kind.Timing() {
+	case journal.KindEmitted, journal.KindRun:
 		delete(f.open, e.Ref)
+	case journal.KindDropped:
+		// A flood is made of emits. Those whose ends were lost would fill every later snapshot.
+		maps.DeleteFunc(f.open, func(_ uint64, open journal.Event) bool { return open.Hook != "" })
+	default:
 	}
 }
 
 func (f *File) flush() error {
 	n, err := f.buf.WriteTo(f.file)
 	f.size += n
-	if f.buf.Cap() > 64<<10 {
+	if f.buf.Cap() > 4*writeBytes {
 		f.buf = bytes.Buffer{}
 	}
 	return err
@@ -93,7 +125,7 @@ func (f *File) flush() error {
 func (f *File) rotate(now time.Time) error {
 	if f.file == nil {
 		f.header = journal.Header{Format: journal.Format, Version: journal.Version, PID: os.Getpid(), Started: now}
-		f.stem = fmt.Sprintf("trace-%s-%d", now.UTC().Format("20060102T150405.000000"), f.header.PID)
+		f.stem = fmt.Sprintf("trace-%s-%d", now.UTC().Format(stampLayout), f.header.PID)
 		f.open = map[uint64]journal.Event{}
 	} else if err := errors.Join(f.flush(), f.file.Close()); err != nil {
 		return err
@@ -135,4 +167,5 @@ func (f *File) close() {
 		_ = f.file.Close() // all that could be written has been
 		f.file = nil
 	}
+	f.state, f.open = journal.State{}, nil
 }

@@ -22,11 +22,17 @@ type logSink struct{ h slog.Handler }
 func (logSink) Close() {}
 
 func (s logSink) Write(events []journal.Event) {
-	ctx := context.Background()
 	for i := range events {
-		if e := &events[i]; s.h.Enabled(ctx, level(e)) {
-			_ = s.h.Handle(ctx, record(e)) // as slog.Logger does: there is nowhere to report it
-		}
+		s.log(&events[i])
+	}
+}
+
+// log ignores a handler's error, as slog.Logger does, and its panic: there is nowhere to report
+// either, and no caller on this goroutine to recover.
+func (s logSink) log(e *journal.Event) {
+	defer func() { _ = recover() }()
+	if ctx := context.Background(); s.h.Enabled(ctx, level(e)) {
+		_ = s.h.Handle(ctx, record(e))
 	}
 }
 
@@ -61,6 +67,8 @@ func record(e *journal.Event) slog.Record {
 	if e.Count > 0 {
 		rec.AddAttrs(slog.Uint64("count", e.Count))
 	}
-	rec.AddAttrs(slog.Uint64("seq", e.Seq))
+	if e.Seq > 0 {
+		rec.AddAttrs(slog.Uint64("seq", e.Seq))
+	}
 	return rec
 }

@@ -33,6 +33,7 @@ func Files(dir string) ([]string, error) {
 // and files that a person has renamed.
 func prune(dir string, keep int, current string) {
 	names, _ := Files(dir) // a folder that cannot be listed cannot be pruned
+	names = slices.DeleteFunc(names, func(name string) bool { return pidOf(name) <= 0 })
 	last := map[int]string{}
 	for _, name := range names {
 		last[pidOf(name)] = name
@@ -41,15 +42,20 @@ func prune(dir string, keep int, current string) {
 	for _, name := range names {
 		pid := pidOf(name)
 		inUse := filepath.Base(name) == current || last[pid] == name && pid != os.Getpid() && running(pid)
-		if extra > 0 && pid > 0 && !inUse && os.Remove(name) == nil {
+		if extra > 0 && !inUse && os.Remove(name) == nil {
 			extra--
 		}
 	}
 }
 
+// pidOf returns 0 for a name that File would not have given.
 func pidOf(name string) int {
-	parts := strings.Split(filepath.Base(name), "-")
+	parts := strings.Split(strings.TrimSuffix(filepath.Base(name), ".jsonl"), "-")
 	if len(parts) != 4 {
+		return 0
+	}
+	_, stampErr := time.Parse(stampLayout, parts[1])
+	if _, partErr := strconv.Atoi(parts[3]); stampErr != nil || partErr != nil {
 		return 0
 	}
 	pid, _ := strconv.Atoi(parts[2])
@@ -58,7 +64,7 @@ func pidOf(name string) int {
 
 func running(pid int) bool {
 	p, err := os.FindProcess(pid)
-	if pid <= 0 || err != nil {
+	if err != nil {
 		return false
 	}
 	defer p.Release() //nolint:errcheck // it only frees a handle

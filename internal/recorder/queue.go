@@ -1,33 +1,42 @@
 package recorder
 
 import (
-	"context"
 	"slices"
+	"time"
 
 	"github.com/tenonfx/tenon/hooks/journal"
 )
 
-// queueLimit is how many events may wait for a sink before timing events are dropped.
-const queueLimit = 16 << 10
+const (
+	// queueLimit is how many events may wait for a sink before timing events are dropped.
+	queueLimit = 16 << 10
+	// reportEvery keeps the reports of a long flood from being a flood of their own.
+	reportEvery = time.Second
+)
 
-// Sink takes events away from the goroutines that record them.
+// Sink takes events away from the goroutines that record them. Its methods are called one at a
+// time, and Write must not keep the slice.
 type Sink interface {
 	Write(events []journal.Event)
 	Close()
 }
 
 // queue feeds one sink. Its pump is a goroutine that lives only while there is work, so an app
-// that is built and never started leaves none.
+// that is built and never started leaves none. The recorder's lock guards it.
 type queue struct {
 	sink Sink
 	// lossless makes structural events wait for room. It is not for sinks that run user code,
 	// which may itself record.
 	lossless bool
 	// wants filters events before they take up room. It runs under the lock. nil takes all.
-	wants   func(*journal.Event) bool
-	events  []journal.Event
-	dropped uint64
-	pumping bool
+	wants func(*journal.Event) bool
+
+	events          []journal.Event
+	queued, written uint64
+	dropped         uint64 // and not yet reported
+	reported        time.Time
+	pumping         bool
+	closing         bool // the pump closes the sink when it has written the rest
 }
 
 // Attach feeds sink the events so far and all that follow.
@@ -36,9 +45,21 @@ func (r *Recorder) Attach(sink Sink) { r.attach(&queue{sink: sink, lossless: tru
 func (r *Recorder) attach(q *queue) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.sinks = append(r.sinks, q)
-	for _, e := range r.after(0) {
-		q.push(r, &e)
+	// What has left memory and is still in force comes first, or the sink would fold to another state.
+	oldest := r.structural.firstSeq()
+	backlog := slices.DeleteFunc(r.state.Snapshot(), func(e journal.Event) bool { return e.Seq >= oldest })
+	backlog = append(backlog, r.after(0)...)
+	slices.SortFunc(backlog, bySeq)
+	for i := range backlog {
+		q.push(r, &backlog[i])
+	}
+	if r.closed {
+		q.dropped = 0 // a report would go only to the sinks that are attached
+		q.close(r)
+		return
+	}
+	if r.sinks = append(r.sinks, q); q.lossless {
+		q.dropped += r.timing.evicted
 	}
 }
 
@@ -52,65 +73,65 @@ func (q *queue) push(r *Recorder, e *journal.Event) {
 		q.dropped++
 		return
 	}
+	q.enqueue(r, e)
+}
+
+func (q *queue) enqueue(r *Recorder, e *journal.Event) {
 	q.events = append(q.events, *e)
+	q.queued++
+	q.start(r)
+}
+
+func (q *queue) close(r *Recorder) {
+	q.closing = true
+	q.start(r)
+}
+
+func (q *queue) start(r *Recorder) {
 	if !q.pumping {
 		q.pumping = true
 		go q.pump(r)
 	}
 }
 
+// report turns the count of dropped events into an event.
+func (q *queue) report(r *Recorder) {
+	if q.dropped == 0 {
+		return
+	}
+	e := journal.Event{Kind: journal.KindDropped, Owner: "tenon", Count: q.dropped}
+	q.dropped, q.reported = 0, time.Now()
+	if q.lossless {
+		r.add(&e)
+		return
+	}
+	// Only this sink missed them: the journal itself is whole.
+	e.Time, e.Detail = q.reported, "from the log only"
+	q.enqueue(r, &e)
+}
+
 func (q *queue) pump(r *Recorder) {
 	var batch []journal.Event
 	r.mu.Lock()
-	defer r.mu.Unlock()
-	for len(q.events) > 0 {
-		batch, q.events = q.events, batch[:0]
-		if dropped := q.dropped; dropped > 0 {
-			q.dropped = 0
-			e := journal.Event{Kind: journal.KindDropped, Owner: "tenon", Count: dropped}
-			if q.lossless {
-				r.add(&e)
-			} else {
-				// Only this sink missed them: the journal itself is whole.
-				e.Time = batch[len(batch)-1].Time
-				batch = append(batch, e)
-			}
+	for len(q.events) > 0 || q.dropped > 0 {
+		if len(q.events) == 0 || time.Since(q.reported) >= reportEvery {
+			q.report(r)
 		}
+		batch, q.events = q.events, batch[:0]
 		r.room.Broadcast()
 		r.mu.Unlock()
 		q.sink.Write(batch)
+		r.mu.Lock()
+		q.written += uint64(len(batch))
+	}
+	if q.closing {
+		r.mu.Unlock()
+		q.sink.Close()
 		r.mu.Lock()
 	}
 	if q.pumping = false; cap(q.events) > 256 {
 		q.events = nil
 	}
 	r.room.Broadcast()
-}
-
-// Flush waits until the sinks have all that was recorded, or ctx ends.
-func (r *Recorder) Flush(ctx context.Context) {
-	defer context.AfterFunc(ctx, func() {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		r.room.Broadcast()
-	})()
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for ctx.Err() == nil && slices.ContainsFunc(r.sinks, func(q *queue) bool { return q.pumping }) {
-		r.room.Wait()
-	}
-}
-
-// Close flushes and closes the sinks, and ends every Follow. What is in memory stays readable.
-func (r *Recorder) Close(ctx context.Context) {
-	r.Flush(ctx)
-	r.mu.Lock()
-	sinks := r.sinks
-	r.sinks, r.closed = nil, true
-	r.wake()
-	r.room.Broadcast()
 	r.mu.Unlock()
-	for _, q := range sinks {
-		q.sink.Close()
-	}
 }

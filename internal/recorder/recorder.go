@@ -6,6 +6,7 @@ import (
 	"context"
 	"iter"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -31,12 +32,14 @@ type Recorder struct {
 
 // New returns a recorder that keeps the last keep events of each class in memory.
 func New(keep int) *Recorder {
+	keep = max(keep, 1)
 	r := &Recorder{start: time.Now(), structural: ring{limit: keep}, timing: ring{limit: keep}}
 	r.room.L = &r.mu
 	return r
 }
 
-// Record stamps e with its number and time, and adds it to the journal.
+// Record stamps e with its number and time, and adds it to the journal. A structural event waits
+// while the file is far behind.
 func (r *Recorder) Record(e *journal.Event) {
 	e.Error, e.Detail = clip(e.Error), clip(e.Detail)
 	r.mu.Lock()
@@ -79,7 +82,7 @@ func (r *Recorder) State() *journal.State {
 	r.mu.Unlock()
 	var s journal.State
 	for _, e := range events {
-		s.Apply(e)
+		s.Apply(unshared(e))
 	}
 	return &s
 }
@@ -125,9 +128,15 @@ func (r *Recorder) Follow(ctx context.Context, seq uint64) iter.Seq[journal.Even
 	}
 }
 
+// unshared returns a copy that a reader may change.
+func unshared(e journal.Event) journal.Event {
+	e.Names, e.Instances = slices.Clone(e.Names), slices.Clone(e.Instances)
+	return e
+}
+
 func clip(s string) string {
 	if len(s) > maxText {
-		return string([]rune(s[:maxText])) + "…"
+		return strings.ToValidUTF8(s[:maxText], "") + "…"
 	}
 	return s
 }

@@ -8,9 +8,18 @@ import (
 
 // ring keeps the last limit events. It grows as they come, so a small app stays small.
 type ring struct {
-	limit  int
-	events []journal.Event
-	oldest int
+	limit   int
+	events  []journal.Event
+	oldest  int
+	evicted uint64
+}
+
+// firstSeq returns the number of the oldest event, or 0 if there is none.
+func (r *ring) firstSeq() uint64 {
+	if len(r.events) == 0 {
+		return 0
+	}
+	return r.events[r.oldest].Seq
 }
 
 func (r *ring) push(e *journal.Event) {
@@ -19,6 +28,7 @@ func (r *ring) push(e *journal.Event) {
 		return
 	}
 	r.events[r.oldest] = *e
+	r.evicted++
 	if r.oldest++; r.oldest == r.limit {
 		r.oldest = 0
 	}
@@ -28,7 +38,7 @@ func (r *ring) appendAfter(out []journal.Event, seq uint64) []journal.Event {
 	n := len(r.events)
 	at := func(i int) *journal.Event { return &r.events[(r.oldest+i)%n] }
 	for i := sort.Search(n, func(i int) bool { return at(i).Seq > seq }); i < n; i++ {
-		out = append(out, *at(i))
+		out = append(out, unshared(*at(i)))
 	}
 	return out
 }
