@@ -76,8 +76,8 @@ func parseParameter(s string) (shape string, size int, err error) {
 	}
 	size = name
 	if strings.HasPrefix(s[size:], "<") {
-		end := strings.IndexByte(s, '>')
-		if end < 0 {
+		end := size + strings.IndexByte(s[size:], '>')
+		if end < size {
 			return "", 0, fmt.Errorf(`the constraint of %s has no closing ">"`, s[:name])
 		}
 		if err := checkConstraints(s[size+1 : end]); err != nil {

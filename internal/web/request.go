@@ -137,12 +137,7 @@ func (r *request) streaming() bool {
 func (r *request) handOver() {
 	streaming := r.streamer != nil && r.streaming()
 	if streaming {
-		r.scope.Detach(r.streamer)
-		for _, o := range r.entered {
-			if o != r.streamer {
-				r.visit.Leave(o)
-			}
-		}
+		r.scope.Detach(r.streamer) // which leaves the other owners
 		r.visit.Unpin()
 	} else if r.route == nil {
 		r.visit.Drop(r.table.hold)
