@@ -5,6 +5,7 @@ import "slices"
 // builder makes the nodes of one file, and holds every format to the same limits.
 type builder struct {
 	file   string
+	text   string
 	values int
 }
 

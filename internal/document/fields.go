@@ -43,7 +43,8 @@ func collect(t reflect.Type, index []int, outer []reflect.Type, secret bool) []F
 		f := Field{StructField: t.Field(i)}
 		f.Index = append(slices.Clip(index), i)
 		f.Key = taggedKey(f.Tag)
-		f.Secret = secret || slices.Contains(strings.Split(f.Tag.Get("config"), ",")[1:], "secret")
+		f.Secret = secret || f.Tag.Get("json") == "-" ||
+			slices.Contains(strings.Split(f.Tag.Get("config"), ",")[1:], "secret")
 		inner := Indirect(f.Type)
 		embedded := f.Anonymous && f.Key == "" && inner.Kind() == reflect.Struct && !IsScalar(inner)
 		switch {
@@ -62,9 +63,10 @@ func collect(t reflect.Type, index []int, outer []reflect.Type, secret bool) []F
 
 func taggedKey(tag reflect.StructTag) string {
 	_, hasOwn := tag.Lookup("config")
+	hasOwn = hasOwn || tag.Get("env") != "" && tag.Get("env") != "-"
 	for _, name := range []string{"config", "json", "yaml"} {
 		key, _, _ := strings.Cut(tag.Get(name), ",")
-		// `config:",secret" json:"-"` keeps a field out of JSON, not out of config.
+		// Beside a config or env tag, `json:"-"` keeps a field out of JSON, not out of config.
 		if key != "" && (key != "-" || name == "config" || !hasOwn) {
 			return key
 		}

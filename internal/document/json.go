@@ -32,7 +32,7 @@ func parseJSON(b *builder, text string) (*Node, error) {
 		if bytes.HasSuffix(before, []byte(",")) && (data[at] == '}' || data[at] == ']') {
 			at, cause = len(before)-1, "a comma after the last item; remove it"
 		}
-		return nil, errorAt(b.file, r.lines.at(at), "invalid JSON: %s", cause)
+		return nil, b.syntaxError("JSON", r.lines.at(at), cause)
 	}
 	return r.value(0)
 }

@@ -6,8 +6,8 @@ import (
 	"io"
 	"io/fs"
 	"path"
+	"slices"
 	"strings"
-	"syscall"
 )
 
 // Parse reads a file in the format that its name's extension gives. The top level must be a map;
@@ -28,20 +28,26 @@ func Read(fsys fs.FS, name, label string) (*Node, error) {
 // Find reads the one file that is named stem plus a known extension, and returns nil if there is
 // none. The file is labelled path.Join(labelDir, name).
 func Find(fsys fs.FS, stem, labelDir string) (*Node, error) {
+	// Listing the folder finds .YAML on every system, and a broken link, which Stat takes for no file.
+	dir := path.Dir(stem)
+	if info, err := fs.Stat(fsys, dir); errors.Is(err, fs.ErrNotExist) || err == nil && !info.IsDir() {
+		return nil, nil
+	}
+	entries, err := fs.ReadDir(fsys, dir)
+	if err != nil {
+		return nil, unreadable(path.Join(labelDir, stem)+".*", err)
+	}
 	found := ""
-	for _, ext := range []string{".yaml", ".yml", ".json", ".toml"} {
-		name := stem + ext
-		_, err := fs.Stat(fsys, name)
-		switch {
-		case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ENOTDIR):
-		case err != nil:
-			return nil, unreadable(path.Join(labelDir, name), err)
-		case found != "":
-			return nil, fmt.Errorf("both %s and %s exist; keep one of them",
-				path.Join(labelDir, found), path.Join(labelDir, name))
-		default:
-			found = name
+	for _, entry := range entries {
+		ext, ok := strings.CutPrefix(entry.Name(), path.Base(stem))
+		if !ok || !slices.Contains([]string{".yaml", ".yml", ".json", ".toml"}, strings.ToLower(ext)) {
+			continue
 		}
+		if found != "" {
+			return nil, fmt.Errorf("both %s and %s exist; keep one of them",
+				path.Join(labelDir, found), path.Join(labelDir, stem+ext))
+		}
+		found = stem + ext
 	}
 	if found == "" {
 		return nil, nil
@@ -75,7 +81,7 @@ func parse(name, label string, data []byte) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &builder{file: label}
+	b := &builder{file: label, text: text}
 	var root *Node
 	switch ext := path.Ext(name); strings.ToLower(ext) {
 	case ".yaml", ".yml":

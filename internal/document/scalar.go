@@ -29,15 +29,22 @@ func hasTextForm(t reflect.Type) bool {
 }
 
 // setText parses text with the type's own parser, whose errors may quote it.
-func setText(v reflect.Value, text string) error {
+func setText(v reflect.Value, text string) (err error) {
+	defer func() {
+		if r := recover(); r != nil {
+			err = fmt.Errorf("its UnmarshalText panicked: %v", r)
+		}
+	}()
 	fresh := reflect.New(v.Type())
-	var err error
 	switch p := fresh.Interface().(type) {
 	case *url.URL:
 		err = p.UnmarshalBinary([]byte(text))
 	case *time.Time:
 		if *p, err = time.Parse(time.DateOnly, text); err != nil {
 			*p, err = time.Parse(time.RFC3339, strings.Replace(text, " ", "T", 1))
+		}
+		if err != nil {
+			err = errors.New("want a date such as 2024-12-31, or a time with its zone such as 2024-12-31T18:00:00Z")
 		}
 	case encoding.TextUnmarshaler:
 		err = p.UnmarshalText([]byte(text))

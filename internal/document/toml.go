@@ -8,10 +8,14 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 )
 
+// maxTOMLKeys bounds the decoder's search for duplicates, which is quadratic.
+const maxTOMLKeys = 10_000
+
 // tomlReader walks the syntax tree, because the decoder keeps neither order nor lines.
 type tomlReader struct {
 	*builder
 	lines lines
+	keys  int
 }
 
 // table is a map that keys are being added to.
@@ -55,13 +59,18 @@ func (r *tomlReader) explain(err error) error {
 	}
 	// strconv quotes the value, which may be a secret.
 	cause, _, _ = strings.Cut(cause, ": strconv.")
-	return errorAt(r.file, line, "invalid TOML: %s", cause)
+	return r.syntaxError("TOML", line, cause)
 }
 
 // parent follows a dotted key up to its last part, which it returns with its line.
 func (r *tomlReader) parent(t table, expr *unstable.Node) (_ table, key string, line int, err error) {
 	for parts := expr.Key(); parts.Next(); {
 		key, line = string(parts.Node().Data), r.lines.at(int(parts.Node().Raw.Offset))
+		if t.Fields[key] == nil {
+			if r.keys++; r.keys > maxTOMLKeys {
+				return t, key, line, errorAt(r.file, line, "%w: more than %d keys; use YAML or JSON", ErrLimit, maxTOMLKeys)
+			}
+		}
 		if parts.IsLast() {
 			break
 		}

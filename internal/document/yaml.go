@@ -6,7 +6,6 @@ import (
 	"sort"
 	"strconv"
 	"strings"
-	"unicode"
 	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
@@ -165,7 +164,7 @@ func (r *yamlReader) key(y *yaml.Node) (string, error) {
 	first, _ := utf8.DecodeRuneInString(y.Value)
 	last, _ := utf8.DecodeLastRuneInString(y.Value)
 	for _, c := range []rune{first, last} {
-		if y.Style == 0 && (unicode.IsSpace(c) || unicode.Is(unicode.Cf, c)) {
+		if y.Style == 0 && isInvisible(c) {
 			return "", errorAt(r.file, line, "invisible character %U next to a key; use plain spaces", c)
 		}
 	}
@@ -201,7 +200,7 @@ func yamlError(b *builder, text string, err error) error {
 	default:
 		cause += "; check the indentation, and quote a value that has punctuation"
 	}
-	return errorAt(b.file, line, "invalid YAML: %s", cause)
+	return b.syntaxError("YAML", line, cause)
 }
 
 func yamlCause(err error) (line int, cause string) {
