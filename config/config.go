@@ -10,6 +10,8 @@ var (
 	ErrNotFound = settings.ErrNotFound
 	// ErrFrozen is wrapped by the error of a Set that comes after configWillLoad.
 	ErrFrozen = settings.ErrFrozen
+	// ErrInvalid is wrapped by the error for a file, a variable, a key or a value that is refused.
+	ErrInvalid = settings.ErrInvalid
 )
 
 // Config is the app's merged configuration. The host provides it to main and to every plugin.

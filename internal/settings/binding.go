@@ -56,7 +56,7 @@ func bind(t reflect.Type, path []string, prefix string, outer []reflect.Type) ([
 
 func (b *binding) readTag(prefix string) error {
 	name, options, _ := strings.Cut(b.field.Tag.Get("env"), ",")
-	if name != "" {
+	if name != "" && name != "-" {
 		b.name = prefix + name
 	}
 	for option := range strings.SplitSeq(options, ",") {
@@ -102,7 +102,9 @@ func (b *binding) read(text, where string, vars *Vars) (*document.Node, error) {
 		return nil, fmt.Errorf("%s: want pairs as in a%[2]s1%[3]sb%[2]s2, with one %[2]q in each", where, within, between)
 	}
 
-	scalar := func(text string) *document.Node { return &document.Node{Kind: document.Scalar, Text: text, File: where} }
+	scalar := func(text string) *document.Node {
+		return &document.Node{Kind: document.Scalar, Text: text, File: where}
+	}
 	node := scalar("")
 	switch parsed := holder.Elem().Field(0).Interface().(type) {
 	case string:
@@ -118,7 +120,12 @@ func (b *binding) read(text, where string, vars *Vars) (*document.Node, error) {
 			node.Put(strings.TrimSpace(key), scalar(strings.TrimSpace(parsed[key])))
 		}
 	}
-	return b.typed(node), nil
+	node = b.typed(node)
+	node.MarkSecrets(b.name, nil)
+	if b.file {
+		node.MarkSecrets("secret", nil)
+	}
+	return node, nil
 }
 
 // typed gives a node the field's type, so that a dump shows 8080 and not "8080".

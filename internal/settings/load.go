@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"reflect"
 	"slices"
 
 	"github.com/samber/lo"
@@ -96,6 +97,11 @@ func who(owner string) string {
 
 // Load reads and merges every layer. It leaves validation to Freeze.
 func Load(in Input) (*Store, error) {
+	s, err := load(in)
+	return s, invalid(err)
+}
+
+func load(in Input) (*Store, error) {
 	s := &Store{
 		dir: in.Dir, env: cmp.Or(in.Env, "local"),
 		sections: map[string]*declared{}, layers: map[string][]layer{}, root: &document.Node{Kind: document.Map},
@@ -163,7 +169,27 @@ func (s *Store) addFile(name string, file *document.Node) {
 		return
 	}
 	for _, key := range file.Keys {
+		if t := s.typeOf(key); t != nil {
+			keepDefaults(file.Fields[key], t)
+		}
 		s.add(name, key, file.Fields[key])
+	}
+}
+
+// keepDefaults turns null into an empty map wherever t has a struct, which cannot be null.
+// Else a heading whose keys are all commented out would set each of them to zero.
+func keepDefaults(n *document.Node, t reflect.Type) {
+	inner := document.Indirect(t)
+	if document.IsScalar(inner) || inner.Kind() != reflect.Struct && inner.Kind() != reflect.Map {
+		return
+	}
+	if n.Kind == document.Null && t.Kind() == reflect.Struct {
+		n.Kind = document.Map
+	}
+	for key, child := range n.Fields {
+		if field := childType(inner, key); field != nil {
+			keepDefaults(child, field)
+		}
 	}
 }
 

@@ -92,7 +92,7 @@ func Value[T any](s *Store, sec *Section) (T, error) {
 		return zero, err
 	}
 	if err := node.DecodeAt(d.Name, &value); err != nil {
-		return zero, d.wrap(err)
+		return zero, d.wrap(invalid(err))
 	}
 	return value, nil
 }
@@ -109,7 +109,7 @@ func (s *Store) Freeze(sections []*Section) error {
 		if err != nil {
 			errs = append(errs, err)
 		} else if err := d.validate(node); err != nil {
-			errs = append(errs, d.wrap(err))
+			errs = append(errs, d.wrap(invalid(err)))
 		}
 	}
 	return errors.Join(errs...)

@@ -1,18 +1,11 @@
 package settings
 
 import (
-	"errors"
 	"fmt"
 	"reflect"
 	"sync"
 
 	"github.com/tenonfx/tenon/internal/document"
-)
-
-// The errors that package config passes on.
-var (
-	ErrNotFound = errors.New("no such key")
-	ErrFrozen   = errors.New("config is frozen")
 )
 
 // Store is the merged configuration. It is safe for concurrent use.
@@ -56,12 +49,12 @@ func (s *Store) Sets() []Override {
 func (s *Store) set(o Override) error {
 	key, node, err := s.prepare(o)
 	if err != nil {
-		return err
+		return invalid(err)
 	}
 	// Freeze would find a bad value too, but only the caller can still do something about it.
 	if t := s.typeOf(key); t != nil {
 		if err := node.DecodeAt(key, reflect.New(t).Interface()); err != nil {
-			return o.wrap(err)
+			return o.wrap(invalid(err))
 		}
 	}
 	o.Value = document.Clone(o.Value)

@@ -28,10 +28,6 @@ func (s *Store) addVariables(sections []*declared, vars *Vars) error {
 				if err != nil {
 					return d.wrap(err)
 				}
-				node.MarkSecrets(b.name, nil)
-				if b.file {
-					node.MarkSecrets("secret", nil)
-				}
 				s.add(from.layer, d.Name, node.Under(b.path...))
 			}
 		}

@@ -49,11 +49,11 @@ func ReadVars(dir string, environ []string) (*Vars, error) {
 		return v, nil
 	}
 	data, err := document.ReadBytes(fsys, dotenvName, dotenvName)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		err = v.parseDotenv(data)
 	}
-	if err := v.parseDotenv(data); err != nil {
-		return nil, err
+	if err != nil {
+		return nil, invalid(err)
 	}
 	return v, nil
 }
@@ -82,7 +82,7 @@ func (v *Vars) Env(underTest bool) (string, error) {
 		return "local", nil
 	}
 	if err := checkEnv(name); err != nil {
-		return "", fmt.Errorf("%s: %w", set.where(envVariable), err)
+		return "", fmt.Errorf("%s: %w", set.where(envVariable), invalid(err))
 	}
 	return name, nil
 }

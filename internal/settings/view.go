@@ -36,7 +36,7 @@ func (v *View) Set(key string, value any, at string) error {
 func (v *View) Decode(key string, into any) error {
 	node, _, _, err := v.store.lookup(key)
 	if err == nil {
-		err = node.DecodeAt(key, into)
+		err = invalid(node.DecodeAt(key, into))
 	}
 	if err != nil {
 		return fmt.Errorf("%s: get config %q: %w", who(v.owner), key, err)
@@ -72,7 +72,7 @@ func (v *View) Dump() map[string]any {
 func (s *Store) lookup(key string) (*document.Node, []string, []layer, error) {
 	parts, err := splitKey(key)
 	if err != nil {
-		return nil, nil, nil, err
+		return nil, nil, nil, invalid(err)
 	}
 	s.mu.RLock()
 	defer s.mu.RUnlock()
