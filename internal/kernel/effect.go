@@ -60,7 +60,7 @@ func (o *Owner) Add(spec Spec) *Effect {
 	}
 	e.undone.Store(true)
 	if spec.Undo != nil {
-		cause = errors.Join(cause, e.runUndo())
+		cause = errors.Join(cause, e.runUndo(nil))
 	}
 	e.err = &failure{prefix: fmt.Sprintf("%v: %s (%s): ", o, action(&spec.Event), spec.Event.At), cause: cause}
 	o.K.Lock()
@@ -151,14 +151,14 @@ func (e *Effect) Undone() bool { return e.undone.Load() }
 
 // Undo reverses the registration. Only the first call does anything.
 func (e *Effect) Undo() error {
-	_, err := e.undo(true)
+	_, err := e.undo(nil, true)
 	return err
 }
 
 // Forget records the end of an effect that needs no undoing, such as a goroutine that has returned.
-func (e *Effect) Forget() { _, _ = e.undo(false) }
+func (e *Effect) Forget() { _, _ = e.undo(nil, false) }
 
-func (e *Effect) undo(run bool) (first bool, err error) {
+func (e *Effect) undo(within *Span, run bool) (first bool, err error) {
 	if !e.undone.CompareAndSwap(false, true) {
 		return false, nil
 	}
@@ -169,7 +169,7 @@ func (e *Effect) undo(run bool) (first bool, err error) {
 	}
 	if run && e.spec.Undo != nil {
 		k.Unlock()
-		err = e.runUndo()
+		err = e.runUndo(within)
 		k.Lock()
 	}
 	event := journal.Event{Kind: journal.KindUndo, Ref: was.Seq, Type: was.Type, Name: was.Name, Hook: was.Hook, At: was.At}
@@ -183,9 +183,9 @@ func (e *Effect) undo(run bool) (first bool, err error) {
 	return true, err
 }
 
-func (e *Effect) runUndo() error {
+func (e *Effect) runUndo(within *Span) error {
 	// Undo runs with a fresh context: the one that timed out would skip every step.
-	ctx, cancel := context.WithTimeout(context.Background(), e.Owner.K.UndoLimit())
+	ctx, cancel := context.WithTimeout(With(context.Background(), Frame{Span: within}), e.Owner.K.UndoLimit())
 	defer cancel()
 	was := &e.spec.Event
 	step := Step{Type: "undo", Name: was.Type + " " + was.Name, At: was.At}
@@ -197,7 +197,7 @@ func (e *Effect) runUndo() error {
 
 // UndoFrom reverses the effects made in stage from or later, newest first, and goes on past
 // failures. With order.Setup that is all of them, and the owner is retired.
-func (o *Owner) UndoFrom(from order.Stage) (undone []journal.Effect, errs []error) {
+func (o *Owner) UndoFrom(within *Span, from order.Stage) (undone []journal.Effect, errs []error) {
 	o.K.Lock()
 	o.life.Store(max(o.life.Load(), undoing))
 	var effects []*Effect
@@ -208,7 +208,7 @@ func (o *Owner) UndoFrom(from order.Stage) (undone []journal.Effect, errs []erro
 	}
 	o.K.Unlock()
 	for _, e := range effects {
-		first, err := e.undo(true)
+		first, err := e.undo(within, true)
 		if <-e.done; first {
 			ev := e.Event()
 			undone = append(undone, journal.Effect{Owner: o.Name, Type: ev.Type, Name: ev.Name, Hook: ev.Hook, Detail: ev.Detail, At: ev.At})

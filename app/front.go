@@ -1,0 +1,64 @@
+package app
+
+import (
+	"log/slog"
+
+	"github.com/tenonfx/tenon/config"
+	"github.com/tenonfx/tenon/di"
+	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/http"
+	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/scope"
+	"github.com/tenonfx/tenon/internal/settings"
+	"github.com/tenonfx/tenon/internal/web"
+	"github.com/tenonfx/tenon/plugin"
+)
+
+// front implements engine.Front: the engine lies below package http, and knows no public type.
+type front struct {
+	*web.Server
+	section *settings.Section
+}
+
+func newFront(k *kernel.Kernel, services *scope.Registry) *front {
+	return &front{Server: web.NewServer(k, services), section: web.Section()}
+}
+
+func (f *front) Sections() []*settings.Section { return []*settings.Section{f.section} }
+
+func (f *front) Configure(store *settings.Store) error {
+	cfg, err := settings.Value[web.Config](store, f.section)
+	if err == nil {
+		f.Server.Configure(cfg)
+	}
+	return err
+}
+
+func (f *front) Constructors(in *engine.Instance) []any {
+	return []any{
+		func() *hooks.List { return listOf(in) },
+		func() *hooks.Journal { return journalOf(in) },
+		func() *config.Config { return configOf(in) },
+		func() *di.Scopes { return scopesOf(in) },
+		func() *plugin.Instance { return (*plugin.Instance)(in) },
+		func() *plugin.Host { return (*plugin.Host)(in.Host()) },
+		func() *http.Router { return f.router(in) },
+		func() *http.Server { return f.info() },
+		func() *slog.Logger { return in.Logger() },
+	}
+}
+
+func (f *front) info() *http.Server { return (*http.Server)(f.Public()) }
+
+func (f *front) router(in *engine.Instance) *http.Router {
+	return (*http.Router)(f.Router(in.Owner(), in.Simple()))
+}
+
+func listOf(in *engine.Instance) *hooks.List       { return (*hooks.List)(in.List()) }
+func journalOf(in *engine.Instance) *hooks.Journal { return (*hooks.Journal)(in.List().Journal()) }
+func configOf(in *engine.Instance) *config.Config  { return (*config.Config)(in.Config()) }
+
+func scopesOf(in *engine.Instance) *di.Scopes {
+	return (*di.Scopes)(in.Host().Services().Scopes(in.Owner()))
+}

@@ -1,0 +1,102 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"go.uber.org/dig"
+	"go.uber.org/fx"
+	"go.uber.org/fx/fxevent"
+
+	"github.com/tenonfx/tenon/config"
+	"github.com/tenonfx/tenon/internal/directive"
+	"github.com/tenonfx/tenon/internal/fxpeek"
+	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/scope"
+)
+
+// resolve finds the instance's options: in its declaration, or through a loader.
+func (in *Instance) resolve(ctx context.Context) error {
+	if in.entry.Decl != nil {
+		in.options = in.entry.Decl.Options
+	} else {
+		option, err := in.runLoaders(ctx)
+		if err != nil {
+			return err
+		}
+		in.options = []fx.Option{option, config.Files(os.DirFS(in.entry.Path))}
+	}
+	in.payloads = directive.Find(in.options)
+	if err := checkPlacement(in.payloads); err != nil {
+		return fmt.Errorf("%v: %w", in.owner, err)
+	}
+	return nil
+}
+
+func (in *Instance) runLoaders(ctx context.Context) (fx.Option, error) {
+	for _, l := range directive.Of[Loader](in.host.main.payloads) {
+		var option fx.Option
+		err := in.owner.Run(ctx, kernel.Step{Type: "loader", Name: l.Name, At: l.At}, func(ctx context.Context) (err error) {
+			option, err = l.Load(ctx, in.entry.Path, in.entry.Meta)
+			return err
+		})
+		if err != nil {
+			return nil, err
+		} else if option != nil {
+			return option, nil
+		}
+	}
+	return nil, fmt.Errorf("%v: no loader takes the folder %s; add a plugin.Loader for it to main", in.owner, in.entry.Path)
+}
+
+// build runs the plugin's options in an fx app of its own. That app is never started: its
+// lifecycle is the host's, and what remains of it is what its services refer to.
+func (in *Instance) build(ctx context.Context, loaded map[string]*Instance) (err error) {
+	var deps []*scope.Unit
+	for _, d := range in.entry.Dependencies {
+		if dep := loaded[d.Name]; dep != nil {
+			deps = append(deps, dep.unit)
+		}
+	}
+	if in.unit, err = in.host.services.Plugin(in.owner, in.payloads, deps); err != nil {
+		return err
+	}
+	at := ""
+	if in.entry.Decl != nil {
+		at = in.entry.Decl.At
+	}
+	return in.owner.Run(ctx, kernel.Step{Type: "build", At: at}, func(ctx context.Context) error {
+		t := &tracer{owner: in.owner, parent: kernel.From(ctx).Span}
+		defer t.unwind()
+		var container *dig.Container
+		var injected error
+		app := fx.New(
+			// The logger is the one thing that fx builds after all providers and before all invokes.
+			fx.WithLogger(func(s fx.Shutdowner) fxevent.Logger {
+				if container, injected = fxpeek.Container(s); injected == nil {
+					injected = in.inject(container)
+				}
+				return t
+			}),
+			fx.Module("tenon", fx.Invoke(func() error { return injected })),
+			fx.Module(in.owner.Name, in.options...),
+		)
+		if err := app.Err(); err != nil {
+			return in.unit.Explain(err)
+		}
+		return in.unit.Link(container)
+	})
+}
+
+func (in *Instance) inject(c *dig.Container) error {
+	for _, constructor := range in.host.front.Constructors(in) {
+		// It fails if the plugin provides that type itself, and then its own is meant.
+		_ = c.Provide(constructor)
+	}
+	return errors.Join(
+		c.Decorate(func() (fx.Lifecycle, fx.Shutdowner) { return in.Lifecycle(), in.host.shutdowner }),
+		in.unit.Provide(c),
+	)
+}

@@ -1,0 +1,126 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/hooklist"
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// Op is a kind of change.
+type Op string
+
+// The kinds of change.
+const (
+	Load   Op = "load"
+	Unload Op = "unload"
+	Reload Op = "reload"
+)
+
+// Request asks for a change.
+type Request struct {
+	Op              Op
+	Name, At        string
+	Cascade, DryRun bool
+}
+
+// Report has the fields of plugin.Report, which documents them.
+type Report struct {
+	Loaded, Reloaded, Unloaded []string
+	Undone                     []journal.Effect
+	Cut                        []string
+}
+
+// Change makes one change as a transaction. Unless the error is ErrUnclean, a failure changes nothing.
+func (h *Host) Change(ctx context.Context, req Request) (Report, error) {
+	report, err := h.change(ctx, req)
+	if err != nil {
+		err = fmt.Errorf("%s plugin %q: %w", req.Op, req.Name, err)
+	}
+	return report, err
+}
+
+func (h *Host) change(ctx context.Context, req Request) (_ Report, err error) {
+	ctx, release, err := h.takeTurn(ctx)
+	if err != nil {
+		return Report{}, err
+	}
+	defer release()
+	p, err := h.plan(req)
+	if err != nil {
+		return Report{}, err
+	}
+	if req.DryRun {
+		p.report.Undone = h.effectsOf(p.old)
+		return p.report, nil
+	}
+	if err := checkCaller(ctx, ownersOf(p.old)); err != nil {
+		return Report{}, err
+	}
+	span := h.k.Host.Start(nil, kernel.Step{Type: string(req.Op), Name: req.Name, At: req.At})
+	defer func() { span.End(err) }()
+	ctx = kernel.With(ctx, kernel.Frame{Span: span})
+
+	if err := h.announce(ctx, p, hooklist.WillUnload, hooklist.WillLoad); err != nil {
+		return Report{}, fmt.Errorf("%w: %w", ErrVetoed, err)
+	}
+	t := &transaction{h: h, plan: p}
+	if err := t.run(ctx); err != nil {
+		return Report{Cut: t.report.Cut}, errors.Join(err, errors.Join(t.errs...))
+	}
+	h.entries = p.entries
+	for _, name := range p.report.Unloaded {
+		h.followed[name] = true
+	}
+	for _, name := range append([]string{req.Name}, p.report.Loaded...) {
+		delete(h.followed, name)
+	}
+	t.errs = append(t.errs, h.announce(context.WithoutCancel(ctx), p, hooklist.DidUnload, hooklist.DidLoad))
+	if err := errors.Join(t.errs...); err != nil {
+		return p.report, fmt.Errorf("%w: %w", ErrUnclean, err)
+	}
+	return p.report, nil
+}
+
+// announce tells the plugins that are being served about each one that goes or comes.
+func (h *Host) announce(ctx context.Context, p *plan, unload, load string) error {
+	set := h.k.Current()
+	ctx, end := h.inSet(ctx, set)
+	defer end()
+	ctx, cancel := context.WithTimeout(ctx, h.k.Timeouts().LoadTimeout)
+	defer cancel()
+	var errs []error
+	emit := func(hook, name string) {
+		// One veto is enough, but all are told of what has happened.
+		if len(errs) == 0 || load == hooklist.DidLoad {
+			change := hooks.Change{Plugin: name, Reload: slices.Contains(p.report.Reloaded, name)}
+			if err := h.hooks.Run(ctx, set, hook, change); err != nil {
+				errs = append(errs, err)
+			}
+		}
+	}
+	for _, in := range slices.Backward(p.old) {
+		emit(unload, in.owner.Name)
+	}
+	for _, e := range p.order {
+		if p.fresh[e.Name] {
+			emit(load, e.Name)
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// effectsOf returns what retiring instances would undo.
+func (h *Host) effectsOf(instances []*Instance) []journal.Effect {
+	effects := lo.GroupBy(h.k.Journal.State().Effects(), func(e journal.Effect) string { return e.Owner })
+	all := lo.FlatMap(instances, func(in *Instance, _ int) []journal.Effect { return effects[in.owner.Name] })
+	slices.Reverse(all)
+	return all
+}

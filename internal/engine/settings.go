@@ -1,0 +1,125 @@
+package engine
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/internal/catalog"
+	"github.com/tenonfx/tenon/internal/directive"
+	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/logs"
+	"github.com/tenonfx/tenon/internal/recorder"
+	"github.com/tenonfx/tenon/internal/settings"
+)
+
+// environment is what is settled once, at boot.
+type environment struct {
+	dir, name          string
+	variables          func() []string
+	host, journal, log *settings.Section
+}
+
+// journalConfig is the "journal" section.
+type journalConfig struct {
+	Dir          string `env:"TENON_RUN_DIR"`
+	File         bool
+	MaxFileBytes int64
+	MaxFiles     int
+}
+
+func (c journalConfig) Validate() error {
+	if c.MaxFileBytes < 1024 || c.MaxFiles < 1 {
+		return errors.New("maxFileBytes must be at least 1024, and maxFiles at least 1")
+	}
+	return nil
+}
+
+func (h *Host) findEnvironment() (err error) {
+	e := environment{
+		variables: os.Environ,
+		host:      &settings.Section{Name: "host", Defaults: defaultTimeouts()},
+		journal:   &settings.Section{Name: "journal", Defaults: journalConfig{File: true, MaxFileBytes: 16 << 20, MaxFiles: 16}},
+		log:       &settings.Section{Name: "log", Defaults: logs.Config{Format: "text"}},
+	}
+	if dir, ok := chosen(h.main.payloads, func(d *Dir) bool { return d.Default }); ok {
+		if info, err := os.Stat(dir.Path); err != nil || !info.IsDir() {
+			return fmt.Errorf("app.Dir (%s): %q is not a folder", dir.At, dir.Path)
+		}
+		e.dir = dir.Path
+	}
+	if given := directive.Of[Environ](h.main.payloads); len(given) > 0 {
+		e.variables = func() []string { return lo.FlatMap(given, func(e *Environ, _ int) []string { return e.Vars }) }
+	}
+	if e.dir, err = filepath.Abs(e.dir); err != nil {
+		return err
+	}
+	vars, err := settings.ReadVars(e.dir, e.variables())
+	if err != nil {
+		return err
+	}
+	e.name, err = vars.Env(underTest())
+	h.env = e
+	return err
+}
+
+func (h *Host) readCatalog() ([]*catalog.Entry, error) {
+	return catalog.Build(catalog.Input{
+		Dir: h.env.dir, Env: h.env.name,
+		Decls: directive.Of[catalog.Decl](h.main.payloads), Bundles: directive.Of[settings.Files](h.main.payloads),
+	})
+}
+
+func (h *Host) coreSections() []*settings.Section {
+	return append([]*settings.Section{h.env.host, h.env.journal, h.env.log}, h.front.Sections()...)
+}
+
+// readConfig merges the layers afresh for these plugins, and lays sets over them.
+func (h *Host) readConfig(plugins []*Instance, sets []settings.Override) (*settings.Store, error) {
+	vars, err := settings.ReadVars(h.env.dir, h.env.variables())
+	if err != nil {
+		return nil, err
+	}
+	return settings.Load(settings.Input{
+		Dir: h.env.dir, Env: h.env.name, Vars: vars, Core: h.coreSections(), Main: h.main.source(),
+		Plugins:   lo.Map(plugins, func(in *Instance, _ int) settings.Source { return in.source() }),
+		Overrides: slices.Concat(lo.FromSlicePtr(directive.Of[settings.Override](h.main.payloads)), sets),
+	})
+}
+
+// valid returns a section if it is good. If it is not, freezing config will say why.
+func valid[T interface{ Validate() error }](store *settings.Store, section *settings.Section) (T, bool) {
+	value, err := settings.Value[T](store, section)
+	return value, err == nil && value.Validate() == nil
+}
+
+// applyCore puts the host's own settings in force.
+func (h *Host) applyCore(store *settings.Store) {
+	if timeouts, ok := valid[kernel.Timeouts](store, h.env.host); ok {
+		h.k.SetTimeouts(timeouts)
+	}
+	if log, ok := valid[logs.Config](store, h.env.log); ok && len(directive.Of[LogHandler](h.main.payloads)) == 0 {
+		h.logs.SetBase(log.Handler(os.Stderr))
+	}
+}
+
+// openJournal comes before any plugin's code, so that a boot which hangs is on disk.
+func (h *Host) openJournal(store *settings.Store) {
+	h.k.Journal.AttachLog(h.k.Log.Handler(), h.logs.Debug)
+	// A test leaves no folder behind unless it asks for one.
+	if c, ok := valid[journalConfig](store, h.env.journal); ok && c.File && (c.Dir != "" || h.env.name != "unittest") {
+		h.k.Journal.Attach(&recorder.File{Dir: h.runDir(c), MaxBytes: c.MaxFileBytes, MaxFiles: c.MaxFiles, Log: h.k.Log})
+	}
+}
+
+func (h *Host) runDir(c journalConfig) string {
+	if filepath.IsAbs(c.Dir) {
+		return c.Dir
+	}
+	return filepath.Join(h.env.dir, cmp.Or(c.Dir, "run"))
+}

@@ -1,0 +1,51 @@
+package plugin
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/source"
+)
+
+// Instance is one life of the plugin that it was injected in, from load to unload. Main has one too.
+// It is safe for concurrent use.
+type Instance engine.Instance
+
+func (p *Instance) engine() *engine.Instance { return (*engine.Instance)(p) }
+
+// Name returns the plugin's name, or "main".
+func (p *Instance) Name() string { return p.engine().Owner().Name }
+
+// Go runs fn in a goroutine, at once. Unload cancels its context and waits for it.
+// If it fails or panics before then, that is logged.
+func (p *Instance) Go(name string, fn func(ctx context.Context) error) *hooks.Handle {
+	return handle(p.engine().Go(name, source.Caller().String(), fn))
+}
+
+// Gate adds work that must finish before willReady, such as warming a cache. Gates begin when the
+// OnStart hooks have run, and run side by side. An error from one fails the load.
+func (p *Instance) Gate(name string, fn func(ctx context.Context) error) *hooks.Handle {
+	return handle(p.engine().Gate(name, source.Caller().String(), fn))
+}
+
+// AddLogHandler has h get the log records of the host, of main and of every plugin.
+func (p *Instance) AddLogHandler(h slog.Handler) *hooks.Handle {
+	return handle(p.engine().AddLogHandler(h, source.Caller().String()))
+}
+
+// OnRemove has fn called when the plugin is unloaded, or fails to load.
+func (p *Instance) OnRemove(fn func(ctx context.Context) error) *hooks.Handle {
+	name, _ := source.Func(fn)
+	return handle(p.engine().Record("callback", name, source.Caller().String(), fn))
+}
+
+// Record adds an effect of a kind of your own, such as "subscription", to the journal. undo runs
+// exactly once: by the handle, at unload, or at once if the instance has already been unloaded.
+func (p *Instance) Record(kind, name string, undo func(ctx context.Context) error) *hooks.Handle {
+	return handle(p.engine().Record(kind, name, source.Caller().String(), undo))
+}
+
+func handle(e *kernel.Effect) *hooks.Handle { return (*hooks.Handle)(e.Handle()) }

@@ -1,0 +1,43 @@
+package plugin
+
+import (
+	"context"
+
+	"go.uber.org/fx"
+
+	"github.com/tenonfx/tenon/config"
+	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/internal/catalog"
+	"github.com/tenonfx/tenon/internal/directive"
+	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/source"
+)
+
+// Setup runs fn before config is settled and before any service exists. It is where a plugin, or
+// main, registers on configWillLoad and configDidLoad.
+func Setup(fn func(list *hooks.List, cfg *config.Config) error) fx.Option {
+	name, _ := source.Func(fn)
+	return directive.New(&engine.Setup{Name: name, At: source.Caller().String(), Run: func(in *engine.Instance) error {
+		return fn((*hooks.List)(in.List()), (*config.Config)(in.Config()))
+	}})
+}
+
+// Exclusive marks a plugin that holds something which two instances cannot share, such as a port.
+// A reload then stops the old instance first, and its requests wait for the new one. If that
+// fails, the plugin is built again with its old settings.
+func Exclusive() fx.Option {
+	return directive.New(&engine.Exclusive{At: source.Caller().String()})
+}
+
+// Loader adds a way to load the plugins that config/plugin.yaml gives a path. On each load of one,
+// load gets its folder and its meta.json, and returns its options, or nil to leave it to the next
+// loader. The host reads the folder's config/ itself. A loader belongs in main or a bundle.
+func Loader(load func(ctx context.Context, dir string, meta Meta) (fx.Option, error)) fx.Option {
+	name, _ := source.Func(load)
+	return directive.New(&engine.Loader{
+		Name: name, At: source.Caller().String(),
+		Load: func(ctx context.Context, dir string, meta catalog.Meta) (fx.Option, error) {
+			return load(ctx, dir, public(meta))
+		},
+	})
+}
