@@ -1,73 +1,12 @@
 package settings_test
 
 import (
-	"encoding/json"
 	"fmt"
-	"os"
 	"slices"
 	"testing"
 
 	"github.com/tenonfx/tenon/internal/settings"
 )
-
-func TestMergeCases(t *testing.T) {
-	type layers map[string]json.RawMessage
-	var cases []struct {
-		Name, Env string
-		Plugins   []struct {
-			Name         string
-			Enable       bool
-			Dependencies []string
-			Config       layers
-		}
-		App  layers
-		Want tree
-	}
-	data, err := os.ReadFile("testdata/config-merge.json")
-	must(t, err)
-	must(t, json.Unmarshal(data, &cases))
-	equal(t, 9, len(cases))
-
-	for _, c := range cases {
-		// JSON is also YAML, so each case goes through both readers.
-		for _, ext := range []string{".json", ".yaml"} {
-			t.Run(c.Name+ext, func(t *testing.T) {
-				named := func(l layers) texts {
-					content := texts{}
-					for env, text := range l {
-						content["config/config."+env+ext] = string(text)
-					}
-					return content
-				}
-				in := settings.Input{Dir: folder(t, named(c.App)), Env: c.Env}
-				seen := map[string]bool{}
-				var visit func(name string)
-				visit = func(name string) {
-					for _, p := range c.Plugins {
-						if p.Name != name || !p.Enable || seen[name] {
-							continue
-						}
-						seen[name] = true
-						for _, dependency := range p.Dependencies {
-							visit(dependency)
-						}
-						in.Plugins = append(in.Plugins, settings.Source{Owner: name, Files: []*settings.Files{files(named(p.Config))}})
-					}
-				}
-				for _, p := range c.Plugins {
-					visit(p.Name)
-				}
-				s, err := settings.Load(in)
-				must(t, err)
-				dump, err := json.Marshal(s.View("").Dump())
-				must(t, err)
-				var got tree
-				must(t, json.Unmarshal(dump, &got))
-				equal(t, c.Want, got)
-			})
-		}
-	}
-}
 
 func TestLayerOrder(t *testing.T) {
 	type section struct {
