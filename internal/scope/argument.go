@@ -13,7 +13,7 @@ func (s *Scope) argument(c *cell, p *param) (reflect.Value, error) {
 	case fromContext:
 		return reflect.ValueOf(s.contextFor(c)), nil
 	case fromFactory:
-		return makeFactory(p.svc.typ, func() (reflect.Value, error) { return s.resolve(s.ctx, p.svc, c) }), nil
+		return s.factory(c, p.svc), nil
 	case fromFields:
 		in := reflect.New(p.typ).Elem()
 		for _, field := range p.fields {
@@ -25,16 +25,25 @@ func (s *Scope) argument(c *cell, p *param) (reflect.Value, error) {
 		}
 		return in, nil
 	case fromPublic:
-		svc, err := s.public(s.ctx, p.typ, c, p.optional)
-		if err != nil {
-			return reflect.Value{}, err
-		}
-		if svc != nil {
-			return s.resolve(s.ctx, svc, c)
-		}
+		return s.publicValue(c, p)
 	case absent:
 	}
 	return reflect.Zero(p.typ), nil
+}
+
+func (s *Scope) factory(c *cell, svc *service) reflect.Value {
+	return makeFactory(svc.typ, func() (reflect.Value, error) { return s.resolve(s.ctx, svc, c) })
+}
+
+func (s *Scope) publicValue(c *cell, p *param) (reflect.Value, error) {
+	svc, err := s.public(s.ctx, s.r.wanted(p), c, p.optional)
+	switch {
+	case err != nil || svc == nil:
+		return reflect.Zero(p.typ), err
+	case svc.typ != p.typ:
+		return s.factory(c, svc), nil
+	}
+	return s.resolve(s.ctx, svc, c)
 }
 
 func (s *Scope) linkedValue(c *cell, p *param) (reflect.Value, error) {

@@ -10,10 +10,17 @@ import (
 	"go.uber.org/dig"
 )
 
-// This file holds all that relies on how dig words its output or lays out its fields.
+// This file holds all that relies on how dig words its output.
+
+// container is a *dig.Container or a *dig.Scope.
+type container interface {
+	Provide(any, ...dig.ProvideOption) error
+	Decorate(any, ...dig.DecorateOption) error
+	Invoke(any, ...dig.InvokeOption) error
+}
 
 // provide adds get to c as the constructor of t. It reports false if c has one already.
-func provide(c *dig.Container, t reflect.Type, get func() (reflect.Value, error), opts ...dig.ProvideOption) (bool, error) {
+func provide(c container, t reflect.Type, get func() (reflect.Value, error), opts ...dig.ProvideOption) (bool, error) {
 	err := c.Provide(makeFactory(t, get).Interface(), opts...)
 	if err != nil && strings.Contains(err.Error(), "already provided by") {
 		return false, nil
@@ -22,7 +29,7 @@ func provide(c *dig.Container, t reflect.Type, get func() (reflect.Value, error)
 }
 
 // fetch builds k in c. It returns no value and no error if c has no constructor for it.
-func fetch(c *dig.Container, k key) (value reflect.Value, err error) {
+func fetch(c container, k key) (value reflect.Value, err error) {
 	in := reflect.StructOf([]reflect.StructField{
 		{Name: "In", Type: reflect.TypeFor[dig.In](), Anonymous: true},
 		{Name: "Value", Type: k.typ, Tag: reflect.StructTag(fmt.Sprintf("name:%q group:%q", k.name, k.group))},
@@ -73,51 +80,4 @@ func providedTypes(c *dig.Container) (map[string]bool, error) {
 		}
 	}
 	return names, nil
-}
-
-// uncache makes c call get for every parameter of type t, where it would share the first result.
-// dig has no option for that, but it calls a decorator whenever that is marked as not yet run.
-func uncache(c *dig.Container, t reflect.Type, get func() (reflect.Value, error)) error {
-	var rearm func()
-	decorator := makeFactory(t, func() (reflect.Value, error) {
-		if rearm == nil {
-			return reflect.Value{}, fmt.Errorf("%w: this version of dig would share the transient %v: take a %v",
-				ErrInvalid, t, factoryOf(t))
-		}
-		return get()
-	})
-	err := c.Decorate(decorator.Interface(), dig.WithDecoratorCallback(func(dig.CallbackInfo) {
-		if rearm != nil {
-			rearm()
-		}
-	}))
-	if state := decoratorState(c, t); err == nil && state != nil {
-		ready := *state
-		rearm = func() { *state = ready }
-	}
-	return err
-}
-
-// decoratorState returns where c notes whether the decorator of t has run, or nil.
-func decoratorState(c *dig.Container, t reflect.Type) *int {
-	field := func(v reflect.Value, name string, kind reflect.Kind) reflect.Value {
-		if v = reflect.Indirect(v); v.Kind() == reflect.Struct {
-			if f := v.FieldByName(name); f.Kind() == kind {
-				return f
-			}
-		}
-		return reflect.Value{}
-	}
-	decorators := field(field(reflect.ValueOf(c), "scope", reflect.Pointer), "decorators", reflect.Map)
-	if !decorators.IsValid() {
-		return nil
-	}
-	want := reflect.ValueOf(factoryOf(t))
-	for it := decorators.MapRange(); it.Next(); {
-		typ, state := field(it.Value(), "dtype", reflect.Interface), field(it.Value(), "state", reflect.Int)
-		if typ.IsValid() && state.CanAddr() && typ.Elem().Equal(want) {
-			return (*int)(state.Addr().UnsafePointer())
-		}
-	}
-	return nil
 }

@@ -3,7 +3,6 @@ package scope
 import (
 	"errors"
 	"fmt"
-	"reflect"
 	"slices"
 	"strings"
 
@@ -23,13 +22,9 @@ func (u *Unit) Explain(err error) error {
 
 // whyMissing says why u cannot have the type of that name. It goes by name, as dig's errors do.
 func (u *Unit) whyMissing(set *kernel.Set, name string) error {
-	if name == reflect.TypeFor[*Imports]().String() {
-		return fmt.Errorf("%w: main's exports are built before any plugin, so they cannot use a di.Import: "+
-			"move that service into a plugin", ErrCycle)
-	}
 	switch err := u.heldByOther(set, name); {
 	case u.provides[name]:
-		return fmt.Errorf("%w: the singleton %s is fx.Private, or no request service of %v takes it: "+
+		return fmt.Errorf("%w: the singleton %s is fx.Private to an inner module, or no request service of %v takes it: "+
 			"take it as a parameter of a constructor, without fx.Private", ErrNotVisible, name, u.owner)
 	case err != nil:
 		return err

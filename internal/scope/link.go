@@ -9,8 +9,7 @@ import (
 )
 
 // Export builds the singletons that the owner exports. Main calls it before the plugins are built.
-func (u *Unit) Export(c *dig.Container) error {
-	u.c = c
+func (u *Unit) Export(*dig.Container) error {
 	for _, svc := range u.own {
 		if svc.life != singleton || svc.linked.Load() {
 			continue
@@ -56,7 +55,7 @@ func (u *Unit) Link(c *dig.Container) error {
 			view[k.typ] = svc
 		}
 	}
-	u.c, u.fetched = nil, nil
+	u.module, u.fetched = nil, nil
 	u.view.Store(&view)
 	return nil
 }
@@ -106,7 +105,7 @@ func (u *Unit) linkParam(p *param) error {
 	case err == nil && u.isMain() && p.plain():
 		p.from = fromPublic
 	case !p.optional:
-		return fmt.Errorf("%v -> %v: %w", u.linking, p.key, u.whyMissing(u.owner.Set(), p.key.String()))
+		return fmt.Errorf("%v -> %v: %w", u.linking, p.key, u.whyMissing(u.owner.Set(), p.String()))
 	}
 	return nil
 }
@@ -118,7 +117,7 @@ func (u *Unit) singleton(k key) (*service, error) {
 	}
 	svc := &service{typ: k.typ, unit: u}
 	defer u.push(svc)()
-	value, err := fetch(u.c, k)
+	value, err := fetch(u.module, k)
 	if err != nil {
 		return nil, err
 	}

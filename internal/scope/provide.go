@@ -11,20 +11,22 @@ import (
 // Provide puts into c what the owner's singletons may take, and for what they may not, a
 // constructor that says why. Call it after the owner's own provides and before any invoke.
 func (u *Unit) Provide(c *dig.Container) (err error) {
-	u.c = c
+	if u.module = c; !u.isMain() {
+		u.module = moduleOf(c, u.owner.Name)
+	}
 	if u.provides, err = providedTypes(c); err != nil {
 		return fmt.Errorf("%v: %w", u.owner, err)
 	}
-	if err := u.overrideSingletons(); err != nil {
+	if err := u.overrideSingletons(c); err != nil {
 		return err
 	}
 	for _, svc := range u.own {
-		if err := u.provideOwn(svc); err != nil {
+		if err := u.provideOwn(c, svc); err != nil {
 			return err
 		}
 	}
 	for _, svc := range u.offered() {
-		added, err := u.provideService(svc)
+		added, err := u.provideService(c, svc)
 		if err != nil {
 			return err
 		}
@@ -37,13 +39,13 @@ func (u *Unit) Provide(c *dig.Container) (err error) {
 	return nil
 }
 
-func (u *Unit) overrideSingletons() error {
+func (u *Unit) overrideSingletons(c *dig.Container) error {
 	for _, o := range u.r.overrides {
 		if !u.provides[o.Type.String()] {
 			continue
 		}
 		replace := makeFactory(o.Type, func() (reflect.Value, error) { return o.value, nil })
-		if err := u.c.Decorate(replace.Interface()); err != nil {
+		if err := c.Decorate(replace.Interface()); err != nil {
 			return u.invalid(fmt.Sprintf("replace %v", o.Type), o.At, "%v; replace what its decorator takes instead", err)
 		}
 		o.used.Store(true)
@@ -51,14 +53,14 @@ func (u *Unit) overrideSingletons() error {
 	return nil
 }
 
-func (u *Unit) provideOwn(svc *service) error {
+func (u *Unit) provideOwn(c *dig.Container, svc *service) error {
 	if svc.life == singleton {
 		if !u.provides[svc.typ.String()] {
 			return svc.nothingToExport()
 		}
 		return nil
 	}
-	added, err := u.provideService(svc)
+	added, err := u.provideService(c, svc)
 	if err == nil && !added {
 		return u.invalid(svc.life.option(), svc.at, "%v is a singleton too; give it one lifetime", svc.typ)
 	}
@@ -67,7 +69,7 @@ func (u *Unit) provideOwn(svc *service) error {
 
 func (s *service) nothingToExport() error {
 	return fmt.Errorf("%v: di.Export[%v] (%s): %w: an owner exports only what it provides itself: "+
-		"add a constructor of that type with fx.Provide (not fx.Private), di.PerRequest or di.Transient",
+		"add a constructor of that type with fx.Provide, di.PerRequest or di.Transient",
 		s.unit.owner, s.typ, s.at, ErrMissing)
 }
 
@@ -112,18 +114,21 @@ func (u *Unit) offered() []*service {
 }
 
 // provideService reports false if the container has the type already.
-func (u *Unit) provideService(svc *service) (bool, error) {
+func (u *Unit) provideService(c *dig.Container, svc *service) (bool, error) {
 	var opts []dig.ProvideOption
 	if svc.ctor != nil {
 		opts = append(opts, dig.LocationForPC(svc.ctor.fn.Pointer()))
 	}
 	get := func() (reflect.Value, error) { return u.forSingleton(svc) }
-	added, err := provide(u.c, svc.typ, get, opts...)
+	added, err := provide(c, svc.typ, get, opts...)
+	if added && u.provides[svc.typ.String()] && u.module != container(c) {
+		added, err = provide(u.module, svc.typ, get, opts...) // it may be fx.Private there
+	}
 	if added && svc.life == Transient {
-		if err := uncache(u.c, svc.typ, get); err != nil {
+		if err := uncache(u.module, svc.typ, get); err != nil {
 			return false, u.invalid("di.Transient", svc.at, "only singletons can be decorated: %v", err)
 		}
-		_, err = provide(u.c, factoryOf(svc.typ), func() (reflect.Value, error) {
+		_, err = provide(c, factoryOf(svc.typ), func() (reflect.Value, error) {
 			build, err := u.factory(svc)
 			return makeFactory(svc.typ, build), err
 		}, opts...)

@@ -12,7 +12,9 @@ import (
 // It is replaced, never changed.
 type exporters struct {
 	services []*service
-	last     string // the plugin that exported the type most recently, even if it is gone
+	// The plugin that exported the type most recently, even if it is gone, and with which lifetime.
+	last string
+	life Lifetime
 }
 
 func (r *Registry) exporters(t reflect.Type) exporters {
@@ -25,12 +27,12 @@ func (r *Registry) exporters(t reflect.Type) exporters {
 
 func (r *Registry) publish(svc *service) {
 	was := r.exporters(svc.typ).services
-	r.publics.Store(svc.typ, &exporters{append(slices.Clip(was), svc), svc.unit.owner.Name})
+	r.publics.Store(svc.typ, &exporters{append(slices.Clip(was), svc), svc.unit.owner.Name, svc.life})
 }
 
 func (r *Registry) withdraw(svc *service) {
 	rest := slices.DeleteFunc(slices.Clone(r.exporters(svc.typ).services), func(s *service) bool { return s == svc })
-	r.publics.Store(svc.typ, &exporters{rest, svc.unit.owner.Name})
+	r.publics.Store(svc.typ, &exporters{rest, svc.unit.owner.Name, svc.life})
 }
 
 // public returns the public service of type t in set, or nil.
@@ -46,6 +48,18 @@ func (r *Registry) public(set *kernel.Set, t reflect.Type) (found *service, err 
 		found = svc
 	}
 	return found, nil
+}
+
+// wanted returns the public type that a parameter of main asks for, itself or through a factory.
+func (r *Registry) wanted(p *param) reflect.Type {
+	t := product(p.typ)
+	if t == nil {
+		return p.typ
+	}
+	if e := r.exporters(t); e.life == Transient && r.exporters(p.typ).last == "" {
+		return t
+	}
+	return p.typ
 }
 
 // noPublic says why main finds no t in set.
@@ -79,7 +93,7 @@ func (u *Unit) checkPublic(set *kernel.Set, boot bool) error {
 		for _, p := range svc.needs() {
 			dep, err := p.svc, error(nil)
 			if p.from == fromPublic {
-				if dep, err = u.r.public(set, p.typ); err == nil && dep == nil && boot && !p.optional {
+				if dep, err = u.r.public(set, u.r.wanted(p)); err == nil && dep == nil && boot && !p.optional {
 					err = u.r.noPublic(set, p.typ)
 				}
 			}

@@ -35,7 +35,8 @@ type Scope struct {
 	ownersBuf [2]*kernel.Owner
 }
 
-// Open returns a scope within v. Constructors get ctx, and may take the given values.
+// Open returns a scope within v. Constructors get ctx, and may take the given values,
+// which must stay valid until Close.
 func (r *Registry) Open(ctx context.Context, v *kernel.Visit, given ...any) *Scope {
 	s := &Scope{r: r, ctx: ctx, visit: v}
 	s.given, s.owners = append(s.givenBuf[:0], given...), s.ownersBuf[:0]
@@ -129,9 +130,6 @@ func (s *Scope) givenValue(t reflect.Type) (reflect.Value, error) {
 		if v := reflect.ValueOf(g); v.IsValid() && v.Type().AssignableTo(t) {
 			return v, nil
 		}
-	}
-	if s.stream != nil {
-		return reflect.Value{}, fmt.Errorf("%w: the %v is gone once the handler has returned: get this service before the stream begins", ErrMissing, t)
 	}
 	return reflect.Value{}, fmt.Errorf("%w: only an HTTP request has a %v: take it as an optional field of an fx.In struct", ErrMissing, t)
 }

@@ -53,10 +53,8 @@ func (s *Scope) Detach(keep *kernel.Owner) {
 		keep = s.r.k.Main
 	}
 	s.enter(keep)
-	// What Open was given is about to be reused for another request.
-	clear(s.givenBuf[:])
 	st := &stream{keep: keep, unit: s.r.unitOf(keep)}
-	s.given, s.stream, s.r.detached[s] = nil, st, struct{}{}
+	s.stream, s.r.detached[s] = st, struct{}{}
 
 	needed := s.neededBy(keep)
 	s.owners = slices.DeleteFunc(s.owners, func(o *kernel.Owner) bool {

@@ -27,8 +27,8 @@ type Unit struct {
 	provides map[string]bool           // the names of the types that its fx options provide
 
 	// For the goroutine that builds the owner. Link drops them.
-	c       *dig.Container
-	fetched map[key]*service // singletons taken from c
+	module  container        // the part of the container that has the owner's options
+	fetched map[key]*service // singletons taken from it
 	linking chain
 
 	view atomic.Pointer[map[reflect.Type]*service] // what Get finds; nil until Link

@@ -1,0 +1,81 @@
+package scope
+
+import (
+	"fmt"
+	"reflect"
+
+	"go.uber.org/dig"
+)
+
+// This file holds all that relies on dig's unexported fields.
+
+// field returns a field of the struct that v is or points to, or no value if it has none such.
+func field(v reflect.Value, name string, kind reflect.Kind) reflect.Value {
+	if v = reflect.Indirect(v); v.Kind() == reflect.Struct {
+		if f := v.FieldByName(name); f.Kind() == kind {
+			return f
+		}
+	}
+	return reflect.Value{}
+}
+
+func scopeOf(c container) reflect.Value {
+	if root, ok := c.(*dig.Container); ok {
+		return field(reflect.ValueOf(root), "scope", reflect.Pointer)
+	}
+	return reflect.ValueOf(c)
+}
+
+// moduleOf returns the last fx.Module of that name directly under c, or else c. Only from there
+// are the module's decorators and its fx.Private constructors seen.
+func moduleOf(c *dig.Container, name string) container {
+	children := field(scopeOf(c), "childScopes", reflect.Slice)
+	if !children.IsValid() || children.Type() != reflect.TypeFor[[]*dig.Scope]() {
+		return c
+	}
+	for i := children.Len() - 1; i >= 0; i-- {
+		if child := children.Index(i); field(child, "name", reflect.String).String() == name {
+			return (*dig.Scope)(child.UnsafePointer())
+		}
+	}
+	return c
+}
+
+// uncache makes c call get for every parameter of type t, where it would share the first result.
+// dig has no option for that, but it calls a decorator whenever that is marked as not yet run.
+func uncache(c container, t reflect.Type, get func() (reflect.Value, error)) error {
+	var rearm func()
+	decorator := makeFactory(t, func() (reflect.Value, error) {
+		if rearm == nil {
+			return reflect.Value{}, fmt.Errorf("%w: this version of dig would share the transient %v: take a %v",
+				ErrInvalid, t, factoryOf(t))
+		}
+		return get()
+	})
+	err := c.Decorate(decorator.Interface(), dig.WithDecoratorCallback(func(dig.CallbackInfo) {
+		if rearm != nil {
+			rearm()
+		}
+	}))
+	if state := decoratorState(c, t); err == nil && state != nil {
+		ready := *state
+		rearm = func() { *state = ready }
+	}
+	return err
+}
+
+// decoratorState returns where c notes whether the decorator of t has run, or nil.
+func decoratorState(c container, t reflect.Type) *int {
+	decorators := field(scopeOf(c), "decorators", reflect.Map)
+	if !decorators.IsValid() {
+		return nil
+	}
+	want := reflect.ValueOf(factoryOf(t))
+	for it := decorators.MapRange(); it.Next(); {
+		typ, state := field(it.Value(), "dtype", reflect.Interface), field(it.Value(), "state", reflect.Int)
+		if typ.IsValid() && state.CanAddr() && typ.Elem().Equal(want) {
+			return (*int)(state.Addr().UnsafePointer())
+		}
+	}
+	return nil
+}
