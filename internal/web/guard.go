@@ -76,6 +76,19 @@ func (s *Server) checkGuards(rt *route, fresh bool, l *lineup) error {
 	return s.guards[first].missing()
 }
 
+// checkHeir keeps middleware that takes the name of a lapsed guard from opening that one's routes.
+func (s *Server) checkHeir(m *middleware, l *lineup) error {
+	if s.guards[m.name] == nil {
+		return nil
+	}
+	for _, rt := range s.pickRoutes(l.set) {
+		if err := s.checkGuards(rt, false, l); err != nil {
+			return fmt.Errorf("%v: %w", &rt.site, err)
+		}
+	}
+	return nil
+}
+
 func (g *guard) missing() error {
 	if g.lapsed {
 		return fmt.Errorf("%w: %s is gone; bring that back first", ErrGuard, g.label)

@@ -82,7 +82,8 @@ func (s *Server) addMiddleware(m *middleware) error {
 	}
 	s.middleware.add(m.name, m)
 	if s.served(m.owner()) {
-		if err := errors.Join(s.arrange(set).checkAnchor(m), s.checkActions(set, &m.site)); err != nil {
+		l := s.arrange(set)
+		if err := errors.Join(l.checkAnchor(m), s.checkActions(set, &m.site), s.checkHeir(m, l)); err != nil {
 			s.middleware.remove(m.name, m)
 			return err
 		}

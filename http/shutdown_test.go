@@ -1,0 +1,65 @@
+package http_test
+
+import (
+	"context"
+	"testing"
+	"time"
+
+	"github.com/gofiber/fiber/v2"
+	"go.uber.org/fx"
+	"go.uber.org/goleak"
+
+	"github.com/tenonfx/tenon/app/apptest"
+	"github.com/tenonfx/tenon/http"
+)
+
+func TestMain(m *testing.M) {
+	// fasthttp starts these once for the process: the clock of the Date header, and the compressors.
+	goleak.VerifyTestMain(m,
+		goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"),
+		goleak.IgnoreAnyFunction("github.com/valyala/fasthttp/stackless.funcWorker"),
+	)
+}
+
+func TestShutdownFinishesRunningRequests(t *testing.T) {
+	l := newLatch()
+	a := apptest.Start(t, plug("p", func(r *http.Router) {
+		r.Get("/slow", l.handler, func(c *fiber.Ctx) error {
+			if err := c.Context().Err(); err != nil {
+				return err
+			}
+			return c.SendString("done")
+		})
+	}))
+	silent, idle, busy := dial(t, a), dial(t, a), dial(t, a).send("/slow")
+	idle.send("/").expect(404, "")
+	receive(t, l.reached)
+	stopped := make(chan error, 1)
+	go func() { stopped <- a.Stop() }()
+	silent.expectClosed()
+	idle.expectClosed()
+	l.open()
+	if !busy.expect(200, "done").Close {
+		t.Error("the last response does not say that the connection closes")
+	}
+	if err := receive(t, stopped); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestShutdownCutsAtTheDeadline(t *testing.T) {
+	l := newLatch()
+	provide, closed := sessions()
+	a := apptest.Start(t, fx.StopTimeout(time.Minute), apptest.Set("host.drainTimeout", "50ms"), plug("p", func(r *http.Router) {
+		r.Get("/slow", openSession, l.handler)
+		r.Get("/ws", openSession, echo)
+	}, provide))
+	slow := dial(t, a).send("/slow")
+	receive(t, l.reached)
+	_, ping := dialEcho(t, a)
+	expectError(t, a.Stop(), context.DeadlineExceeded, `request "GET /slow"`, `request "GET /ws"`)
+	slow.expectClosed()
+	if ping() == nil || len(closed) != 2 {
+		t.Errorf("the WebSocket is open, or only %d of 2 sessions are closed", len(closed))
+	}
+}
