@@ -33,18 +33,21 @@ func Module() fx.Option {
 		fx.Module("tenon",
 			fx.Provide(
 				func() *directive.Collector { return new(directive.Collector) },
-				newHost, configure, build,
+				newHost,
 				// These need no config, so main's own fx logger can use them.
 				func(h *host) (*slog.Logger, *hooks.Journal, *plugin.Host, *http.Server) {
 					return h.Main().Logger(), journalOf(h.Main()), (*plugin.Host)(h.Host), h.front.info()
 				},
-				func(c configured) (*hooks.List, *config.Config, *di.Scopes, *plugin.Instance, *http.Router) {
-					main := c.Main()
-					return listOf(main), configOf(main), scopesOf(main), (*plugin.Instance)(main), c.front.router(main)
+				func(h *host, m directive.Main) (*hooks.List, *config.Config, *di.Scopes, *plugin.Instance, *http.Router, error) {
+					main := h.Main()
+					if err := h.Configure(m.Payloads()); err != nil {
+						return nil, nil, nil, nil, nil, err
+					}
+					return listOf(main), configOf(main), scopesOf(main), (*plugin.Instance)(main), h.front.router(main), nil
 				},
-				func(b built) *scope.Imports { return b.Services().Imports() },
+				func(h *host, m directive.Main) (*scope.Imports, error) { return h.Services().Imports(), build(h, m) },
 			),
-			fx.Invoke(func(built) {}),
+			fx.Invoke(build),
 		),
 	)
 }
@@ -64,13 +67,7 @@ type host struct {
 	front *front
 }
 
-// The stages of fx.New. dig runs each when something first needs it.
-type (
-	configured struct{ *host }
-	built      struct{ *host }
-)
-
-func newHost(real fx.Lifecycle, shutdowner fx.Shutdowner) (*host, error) {
+func newHost(lifecycle fx.Lifecycle, shutdowner fx.Shutdowner) (*host, error) {
 	container, err := fxpeek.Container(shutdowner)
 	if err != nil {
 		return nil, err
@@ -80,7 +77,7 @@ func newHost(real fx.Lifecycle, shutdowner fx.Shutdowner) (*host, error) {
 		h.front = newFront(k, services)
 		return h.front
 	})
-	real.Append(fx.Hook{OnStart: h.Start, OnStop: h.Stop})
+	lifecycle.Append(fx.Hook{OnStart: h.Start, OnStop: h.Stop})
 	// At the root, so that it holds for all of main wherever Module is nested.
 	if err = container.Decorate(h.Main().Lifecycle); err != nil {
 		err = fmt.Errorf("the host runs main's lifecycle hooks, so main cannot decorate fx.Lifecycle: %w", err)
@@ -88,8 +85,10 @@ func newHost(real fx.Lifecycle, shutdowner fx.Shutdowner) (*host, error) {
 	return h, errors.Join(err, fxpeek.OnError(shutdowner, h))
 }
 
-func configure(h *host, main directive.Main) (configured, error) {
-	return configured{h}, h.Configure(main.Payloads())
+// build runs the host's part of fx.New, unless something of main's has needed it earlier.
+func build(h *host, main directive.Main) error {
+	if err := h.Configure(main.Payloads()); err != nil {
+		return err
+	}
+	return h.Build()
 }
-
-func build(c configured) (built, error) { return built(c), c.Build() }

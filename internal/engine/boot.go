@@ -19,7 +19,11 @@ func (h *Host) boot() *batch {
 }
 
 // Configure is the first part of fx.New: it finds the plugins and settles config. payloads are main's.
+// Only the first call does anything: after a failure, fx makes no other.
 func (h *Host) Configure(payloads []any) (err error) {
+	if h.main.unit != nil {
+		return nil
+	}
 	h.main.payloads = payloads
 	if log, ok := chosen(payloads, func(l *LogHandler) bool { return l.Default }); ok {
 		if log.Handler == nil {
@@ -89,8 +93,11 @@ func (h *Host) findPlugins() (err error) {
 	return nil
 }
 
-// Build is the second part of fx.New: main's exports, then the plugins.
+// Build is the second part of fx.New: main's exports, then the plugins. It too runs once.
 func (h *Host) Build() error {
+	if h.built {
+		return nil
+	}
 	if h.building {
 		return errors.New("main exports a service that needs a di.Import, but its exports are built before any plugin; " +
 			"move that service into a plugin that declares the dependency")
@@ -102,12 +109,20 @@ func (h *Host) Build() error {
 	b := h.boot()
 	ctx, end := b.enter(context.Background())
 	defer end()
-	return b.build(ctx)
+	err := b.build(ctx)
+	h.built = err == nil
+	return err
 }
 
 // HandleError implements fx.ErrorHandler: it undoes what a failed fx.New had built.
 func (h *Host) HandleError(failure error) {
 	if h.state.CompareAndSwap(created, starting) {
+		// fx words the errors of main's invokes itself, so the fix can only go to the log.
+		if unit := h.main.unit; unit != nil && h.built {
+			if explained := unit.Explain(failure); explained.Error() != failure.Error() {
+				h.k.Log.Error("main could not be built", "error", explained.Error())
+			}
+		}
 		if err := h.close(context.Background(), failure); err != nil {
 			h.k.Log.Error("undoing the failed boot", "error", err)
 		}

@@ -81,7 +81,7 @@ func (in *Instance) build(ctx context.Context, loaded map[string]*Instance) (err
 				return t
 			}),
 			fx.Module("tenon", fx.Invoke(func() error { return injected })),
-			fx.Module(in.owner.Name, in.options...),
+			fx.Module(in.owner.Name, in.options...), // package scope finds it by that name
 		)
 		if err := app.Err(); err != nil {
 			return in.unit.Explain(err)

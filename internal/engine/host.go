@@ -70,13 +70,13 @@ type Host struct {
 
 	// turn is held by whoever changes the host, and guards the fields down to the next blank line.
 	// It is a channel because a wait for it must be able to give up.
-	turn     chan struct{}
-	env      environment
-	entries  []*catalog.Entry
-	loaded   []*Instance         // in load order
-	sets     []settings.Override // what loaded owners set in configWillLoad
-	followed map[string]bool     // unloaded by a cascade, and so brought back by one
-	building bool
+	turn            chan struct{}
+	env             environment
+	entries         []*catalog.Entry
+	loaded          []*Instance         // in load order
+	sets            []settings.Override // what loaded owners set in configWillLoad
+	followed        map[string]bool     // unloaded by a cascade, and so brought back by one
+	building, built bool
 
 	mu      sync.Mutex // guards all below
 	leaving []*kernel.Owner

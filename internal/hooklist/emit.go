@@ -100,6 +100,8 @@ func runTimed[T any](ctx context.Context, frame kernel.Frame, p *plan, at string
 		frame.Visit.Enter(h.effect.Owner) // fails only for one that is closed, which is seen below
 	}
 	p.hold.Release()
+	p.timed.Add(1)
+	defer p.timed.Add(-1)
 	emit := emitter.StartEmit(frame.Span, name, at)
 	defer func() { emit.End(err) }()
 

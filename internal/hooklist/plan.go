@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync/atomic"
 
 	"github.com/samber/lo"
 
@@ -18,7 +19,8 @@ type plan struct {
 	handlers []*handler
 	typed    any // a []Func[T]
 	hold     *kernel.Hold
-	step     bool // part of a load or unload, so closed owners take part
+	timed    atomic.Int64 // emits under way that have let go of the hold
+	step     bool         // part of a load or unload, so closed owners take part
 }
 
 // acquire returns the plan of an emit. The caller must release its hold.
@@ -27,7 +29,7 @@ func (v *View) acquire(ctx context.Context, visit *kernel.Visit, name string) (*
 	if s := (*v.own.Load())[name]; s != nil {
 		if p := s.plan.Load(); p != nil && p.insert.view == v && (set == nil || set == p.set) {
 			// Recursion shows as many users of one plan, so few users need no look at the stack.
-			if n := p.hold.Acquire(); n > MaxDepth+1 && source.Depth(nest) >= MaxDepth {
+			if n := p.hold.Acquire(); n+p.timed.Load() > MaxDepth+1 && source.Depth(nest) >= MaxDepth {
 				p.hold.Release()
 				return nil, ErrTooDeep
 			} else if n > 0 {

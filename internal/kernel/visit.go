@@ -150,7 +150,7 @@ func (v *Visit) End() {
 	for _, o := range v.inside {
 		o.Leave()
 	}
-	v.inside = nil
+	v.inside, v.buf = nil, [4]*Owner{} // a context may be kept for ever, and the owners must not be
 }
 
 // Root returns the outermost visit that v is part of.

@@ -71,7 +71,7 @@ func Func(fn any) (name, at string) {
 func FuncName(full string) string {
 	_, name := split(strings.TrimSuffix(full, "()"))
 	name = strings.NewReplacer("-fm", "", "(*", "", ")", "", "[...]", "").Replace(name)
-	if last := strings.TrimRight(name, "0123456789."); strings.HasSuffix(last, ".func") {
+	if last := strings.TrimRight(name, "0123456789."); strings.HasSuffix(last, ".func") || strings.HasPrefix(name[len(last):], ".") {
 		return "func"
 	}
 	return name
