@@ -150,11 +150,19 @@ func (h *Host) checkPlan(p *plan, want map[string]bool) error {
 	if len(p.report.Unloaded) == 0 {
 		return nil
 	}
-	stays := func(o *kernel.Owner) bool { return want[o.Name] || o == h.k.Host || o == h.k.Main }
-	err := h.k.Check(h.k.Current().Filter(stays))
-	// What a rebuilt plugin will register is unknown, so an objection that goes away with it waits.
-	if err != nil && len(p.fresh) > 0 && h.k.Check(h.k.Current().Filter(func(o *kernel.Owner) bool { return stays(o) && !p.fresh[o.Name] })) == nil {
-		return nil
+	next := h.k.Current().Filter(func(o *kernel.Owner) bool { return want[o.Name] || o == h.k.Host || o == h.k.Main })
+	// What a rebuilt plugin will register is unknown. Paused, its guards count and its routes wait for the build.
+	return h.k.Check(next.Pause(lo.Filter(next.Owners, func(o *kernel.Owner, _ int) bool { return p.fresh[o.Name] })))
+}
+
+// lose forgets instances that a failed change stopped and could not bring back. The others take the
+// order that a boot without those would give, and a cascade can bring the lost ones back.
+func (h *Host) lose(lost []*Instance) {
+	left := byName(lo.Without(h.loaded, lost...))
+	// It cannot fail: what is left was in order, and requires none of the lost.
+	entries, _ := catalog.Order(h.entries, func(e *catalog.Entry) bool { return left[e.Name] != nil })
+	h.loaded = lo.Map(entries, func(e *catalog.Entry, _ int) *Instance { return left[e.Name] })
+	for _, in := range lost {
+		h.followed[in.owner.Name] = true
 	}
-	return err
 }

@@ -153,7 +153,7 @@ func (t *transaction) restore(ctx context.Context) {
 		err = t.bringUp(ctx, b)
 	}
 	if err != nil {
-		h.loaded = lo.Without(h.loaded, t.old...)
+		h.lose(t.old)
 		// Routes that have lost a guard by this are shut, not opened.
 		err = errors.Join(err, h.k.Commit(h.k.NewSet(ownersOf(h.loaded))))
 		t.errs = append(t.errs, fmt.Errorf("the old settings failed too, so %q stay unloaded: %w",

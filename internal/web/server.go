@@ -75,6 +75,9 @@ func (s *Server) Prepare(next *kernel.Set) (publish func(), err error) {
 		}
 	}
 	for _, rt := range routes {
+		if next.Paused(rt.owner()) {
+			continue // it answers nothing, and its successor will be checked
+		}
 		for _, other := range s.routes[rt.pattern.key] {
 			if other == rt {
 				break
