@@ -199,14 +199,14 @@ func (h *Host) Stop(ctx context.Context) error {
 	if deadline, ok := ctx.Deadline(); ok {
 		h.k.StopBy(deadline)
 	}
-	h.abortChange()
-	h.turn <- struct{}{} // each step of an aborted change is bounded
+	h.seizeTurn(ctx)
 	return h.close(ctx, nil)
 }
 
 // close ends the host, and gives up the turn. failure is why it never ran, or nil.
 func (h *Host) close(ctx context.Context, failure error) error {
 	h.state.Store(stopped)
+	h.announceLeaving(nil) // a request may be waiting for the turn of a start that failed
 	defer func() { <-h.turn }()
 	drain, cancel := share(ctx, 0.7)
 	defer cancel()

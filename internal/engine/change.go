@@ -61,7 +61,7 @@ func (h *Host) change(ctx context.Context, req Request) (_ Report, err error) {
 		p.report.Undone = h.effectsOf(p.old)
 		return p.report, nil
 	}
-	if err := checkCaller(ctx, ownersOf(p.old)); err != nil {
+	if err := h.checkCaller(ctx, ownersOf(p.old)); err != nil {
 		return Report{}, err
 	}
 	span := h.k.Host.Start(nil, kernel.Step{Type: string(req.Op), Name: req.Name, At: req.At})
@@ -73,7 +73,7 @@ func (h *Host) change(ctx context.Context, req Request) (_ Report, err error) {
 	}
 	t := &transaction{h: h, plan: p}
 	if err := t.run(ctx); err != nil {
-		return Report{Cut: t.report.Cut}, errors.Join(err, errors.Join(t.errs...))
+		return Report{Unloaded: t.lost, Cut: t.report.Cut}, errors.Join(err, errors.Join(t.errs...))
 	}
 	h.entries = p.entries
 	for _, name := range p.report.Unloaded {

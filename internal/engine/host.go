@@ -67,6 +67,8 @@ type Host struct {
 	shutdowner fx.Shutdowner
 	main       *Instance
 	state      atomic.Int32
+	overdue    context.Context // ends when Stop can wait no longer for a change
+	hurry      context.CancelFunc
 
 	// turn is held by whoever changes the host, and guards the fields down to the next blank line.
 	// It is a channel because a wait for it must be able to give up.
@@ -80,8 +82,8 @@ type Host struct {
 
 	mu      sync.Mutex // guards all below
 	leaving []*kernel.Owner
-	wake    chan struct{}      // closed when leaving changes
-	abort   context.CancelFunc // of the change under way
+	wake    chan struct{}           // closed when leaving changes
+	abort   context.CancelCauseFunc // of the change under way
 }
 
 // New returns a host for the fx app that container and shutdowner belong to.
@@ -92,6 +94,7 @@ func New(container *dig.Container, shutdowner fx.Shutdowner, front func(*kernel.
 		container: container, shutdowner: shutdowner,
 		turn: make(chan struct{}, 1), wake: make(chan struct{}), followed: map[string]bool{},
 	}
+	h.overdue, h.hurry = context.WithCancel(context.Background())
 	h.turn <- struct{}{} // the boot has it until Start ends
 	k.Log = slog.New(h.logs.Handler(k.Host))
 	h.front = front(k, h.services)

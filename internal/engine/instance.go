@@ -14,6 +14,7 @@ import (
 	"github.com/tenonfx/tenon/internal/catalog"
 	"github.com/tenonfx/tenon/internal/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/order"
 	"github.com/tenonfx/tenon/internal/scope"
 	"github.com/tenonfx/tenon/internal/settings"
 )
@@ -30,6 +31,7 @@ type Instance struct {
 	payloads []any
 	store    *settings.Store
 	unit     *scope.Unit
+	restored bool // store is its predecessor's, frozen with all that Setup sets
 
 	mu      sync.Mutex // guards all below
 	pending []*lifecycleHook
@@ -53,7 +55,13 @@ func (in *Instance) Owner() *kernel.Owner { return in.owner }
 func (in *Instance) List() *hooklist.View { return in.list }
 
 // Config returns config as it was read when the instance was loaded.
-func (in *Instance) Config() *settings.View { return in.store.View(in.configOwner()) }
+func (in *Instance) Config() *settings.View {
+	view := in.store.View(in.configOwner())
+	if in.restored {
+		return view.Replay(func() bool { return in.owner.Stage() == order.Setup })
+	}
+	return view
+}
 
 // Simple reports whether it may not add routes.
 func (in *Instance) Simple() bool { return in.entry != nil && in.entry.Type == "simple" }

@@ -49,7 +49,11 @@ func (l lifecycle) Append(hook fx.Hook) {
 			},
 		})
 	}
-	if hook.OnStart == nil || in.owner.Closed() {
+	if hook.OnStart == nil {
+		return
+	}
+	if in.owner.Closed() {
+		in.owner.Refuse(journal.Event{Type: "onStart", Name: h.start.Name, At: at}, kernel.ErrRetired)
 		return
 	}
 	in.mu.Lock()

@@ -98,9 +98,8 @@ func (b *batch) setup(ctx context.Context) error {
 
 // settle takes the members from setup to the freezing of store, and validates their sections and core.
 func (b *batch) settle(ctx context.Context, store *settings.Store, core []*settings.Section) error {
-	sections := slices.Clone(core)
 	for _, in := range b.members {
-		in.store, sections = store, append(sections, in.source().Sections...)
+		in.store = store
 	}
 	if err := b.setup(ctx); err != nil {
 		return err
@@ -108,7 +107,30 @@ func (b *batch) settle(ctx context.Context, store *settings.Store, core []*setti
 	if err := b.phase(ctx, order.ConfigWillLoad); err != nil {
 		return err
 	}
-	return store.Freeze(sections)
+	return b.validate(ctx, store, core)
+}
+
+// validate freezes store. A section's Validate is user code, so each is checked in a step.
+func (b *batch) validate(ctx context.Context, store *settings.Store, core []*settings.Section) error {
+	errs := []error{store.Freeze(core)}
+	seen := map[*settings.Section]bool{}
+	for _, in := range b.members {
+		for _, s := range in.source().Sections {
+			if seen[s] {
+				continue
+			}
+			seen[s] = true
+			step := kernel.Step{Type: "validate", Name: s.Name, At: s.At}
+			err := in.owner.Run(ctx, step, func(context.Context) error { return store.Freeze([]*settings.Section{s}) })
+			if errors.Is(err, settings.ErrInvalid) {
+				err = errors.Unwrap(err) // it names the owner and the section already
+			}
+			if errs = append(errs, err); err != nil && ctx.Err() != nil {
+				return errors.Join(errs...)
+			}
+		}
+	}
+	return errors.Join(errs...)
 }
 
 // build builds the plugins among the members, each within the load timeout.

@@ -9,6 +9,7 @@ import (
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/directive"
+	"github.com/tenonfx/tenon/internal/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/order"
 	"github.com/tenonfx/tenon/internal/settings"
@@ -18,7 +19,8 @@ import (
 type transaction struct {
 	*plan
 	h    *Host
-	errs []error // of steps that could not stop the change
+	errs []error  // of steps that could not stop the change
+	lost []string // stopped first and not brought back, last loaded first
 }
 
 func (t *transaction) run(ctx context.Context) error {
@@ -122,6 +124,8 @@ func (t *transaction) bringUp(ctx context.Context, b *batch) error {
 }
 
 func (t *transaction) retire(ctx context.Context, set *kernel.Set, instances []*Instance, failure error) {
+	ctx, cancel := t.h.pastAbort(ctx)
+	defer cancel()
 	r, errs := t.h.retire(ctx, set, instances, failure)
 	t.report.Cut, t.errs = append(t.report.Cut, r.Cut...), append(t.errs, errs...)
 	if failure == nil {
@@ -132,6 +136,8 @@ func (t *transaction) retire(ctx context.Context, set *kernel.Set, instances []*
 // restore brings back plugins that were stopped first, with the code and the settings that they had.
 func (t *transaction) restore(ctx context.Context) {
 	h := t.h
+	ctx, cancel := h.pastAbort(ctx)
+	defer cancel()
 	var members []*Instance
 	plugins := lo.Map(h.loaded, func(was *Instance, _ int) *Instance {
 		if !slices.Contains(t.old, was) {
@@ -139,6 +145,7 @@ func (t *transaction) restore(ctx context.Context) {
 		}
 		in := h.newInstance(h.k.NewOwner(was.owner.Name), was.entry)
 		in.options, in.payloads, in.store = was.options, was.payloads, was.store
+		in.restored = true
 		members = append(members, in)
 		return in
 	})
@@ -158,5 +165,10 @@ func (t *transaction) restore(ctx context.Context) {
 		err = errors.Join(err, h.k.Commit(h.k.NewSet(ownersOf(h.loaded))))
 		t.errs = append(t.errs, fmt.Errorf("the old settings failed too, so %q stay unloaded: %w",
 			lo.Map(t.old, func(in *Instance, _ int) string { return in.owner.Name }), err))
+		for _, in := range slices.Backward(t.old) {
+			t.lost = append(t.lost, in.owner.Name)
+		}
+		h.sets = slices.DeleteFunc(h.sets, func(o settings.Override) bool { return slices.Contains(t.lost, o.Owner) })
+		t.errs = append(t.errs, h.announce(ctx, &plan{old: t.old}, hooklist.DidUnload, hooklist.DidLoad))
 	}
 }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -25,7 +26,7 @@ func (h *Host) takeTurn(ctx context.Context) (_ context.Context, release func(),
 		if state := h.state.Load(); state == created || state == stopped {
 			return nil, nil, ErrNotRunning
 		}
-		if err := checkCaller(ctx, leaving); err != nil {
+		if err := h.checkCaller(ctx, leaving); err != nil {
 			return nil, nil, err
 		}
 		select {
@@ -39,12 +40,12 @@ func (h *Host) takeTurn(ctx context.Context) (_ context.Context, release func(),
 }
 
 func (h *Host) holdTurn(ctx context.Context) (context.Context, func(), error) {
-	ctx, cancel := context.WithCancel(ctx)
+	ctx, cancel := context.WithCancelCause(ctx)
 	h.mu.Lock()
 	h.abort = cancel
 	h.mu.Unlock()
 	release := func() {
-		cancel()
+		cancel(nil)
 		h.mu.Lock()
 		h.abort = nil
 		h.mu.Unlock()
@@ -57,12 +58,41 @@ func (h *Host) holdTurn(ctx context.Context) (context.Context, func(), error) {
 	return ctx, release, nil
 }
 
-// abortChange cancels the change that is under way, if there is one.
-func (h *Host) abortChange() {
+// errStopping is why Stop cancels a change.
+var errStopping = errors.New("the app is stopping")
+
+// seizeTurn takes the turn for Stop. The change under way loads nothing more, but its drain and its
+// restore serve running requests, so they get half of the time.
+func (h *Host) seizeTurn(ctx context.Context) {
 	h.mu.Lock()
-	defer h.mu.Unlock()
 	if h.abort != nil {
-		h.abort()
+		h.abort(errStopping)
+	}
+	h.announceLocked(h.leaving) // Stop may wait for those who wait for the turn
+	h.mu.Unlock()
+	patience, cancel := share(ctx, 0.5)
+	defer cancel()
+	select {
+	case h.turn <- struct{}{}:
+	case <-patience.Done():
+		h.hurry()
+		h.turn <- struct{}{} // each step that is left is bounded
+	}
+}
+
+// pastAbort returns a context that ends with ctx, unless Stop ended that and can still wait.
+func (h *Host) pastAbort(ctx context.Context) (context.Context, func()) {
+	past, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	stopCaller := context.AfterFunc(ctx, func() {
+		if !errors.Is(context.Cause(ctx), errStopping) {
+			cancel()
+		}
+	})
+	stopHurry := context.AfterFunc(h.overdue, cancel)
+	return past, func() {
+		stopCaller()
+		stopHurry()
+		cancel()
 	}
 }
 
@@ -70,12 +100,16 @@ func (h *Host) abortChange() {
 func (h *Host) announceLeaving(owners []*kernel.Owner) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	h.announceLocked(owners)
+}
+
+func (h *Host) announceLocked(owners []*kernel.Owner) {
 	close(h.wake)
 	h.leaving, h.wake = owners, make(chan struct{})
 }
 
 // checkCaller refuses a caller whose own work would keep one of the owners from closing.
-func checkCaller(ctx context.Context, owners []*kernel.Owner) error {
+func (h *Host) checkCaller(ctx context.Context, owners []*kernel.Owner) error {
 	frame := kernel.From(ctx)
 	if slices.Contains(owners, frame.Worker) {
 		return fmt.Errorf("%w: it was asked for by a goroutine of %v; ask from one that is not the plugin's, with a context of its own",
@@ -83,6 +117,10 @@ func checkCaller(ctx context.Context, owners []*kernel.Owner) error {
 	}
 	if o := frame.Visit.Inside(func(o *kernel.Owner) bool { return slices.Contains(owners, o) }); o != nil {
 		return fmt.Errorf("%w: it was asked for by a request or emit that is inside %v; ask from a goroutine, with a context of its own",
+			ErrReentrant, o)
+	}
+	if o := h.hooks.MayHold(owners); o != nil {
+		return fmt.Errorf("%w: it was asked for within an untimed emit, which may be inside %v; ask from a goroutine, with a context of its own",
 			ErrReentrant, o)
 	}
 	return nil

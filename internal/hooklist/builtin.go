@@ -30,8 +30,12 @@ func InsertBuiltins[C any](r *Registry) {
 	}
 }
 
-// Run emits one of the host's hooks to the owners in set, each handler as a step. The first error ends it.
+// Run emits one of the host's hooks to the owners in set, each handler as a step. The first error
+// ends it, unless it tells of a change that has been made.
 func (r *Registry) Run(ctx context.Context, set *kernel.Set, name string, payload any) (err error) {
+	if name == DidLoad || name == DidUnload {
+		return errors.Join(r.runAll(ctx, set, name, payload)...)
+	}
 	ctx, emit, handlers := r.begin(ctx, set, name)
 	defer func() { emit.End(err) }()
 	for _, h := range handlers {
@@ -42,12 +46,20 @@ func (r *Registry) Run(ctx context.Context, set *kernel.Set, name string, payloa
 	return nil
 }
 
-// Close emits beforeClose to the owners in set: in reverse, to all, each with a time limit of its own.
-func (r *Registry) Close(ctx context.Context, set *kernel.Set) (errs []error) {
-	ctx, emit, handlers := r.begin(context.WithoutCancel(ctx), set, order.BeforeClose.String())
-	for _, h := range slices.Backward(handlers) {
+// Close emits beforeClose to the owners in set, in reverse.
+func (r *Registry) Close(ctx context.Context, set *kernel.Set) []error {
+	return r.runAll(ctx, set, order.BeforeClose.String(), nil)
+}
+
+// runAll goes on past failures, and gives each handler a time limit of its own.
+func (r *Registry) runAll(ctx context.Context, set *kernel.Set, name string, payload any) (errs []error) {
+	ctx, emit, handlers := r.begin(context.WithoutCancel(ctx), set, name)
+	if name == order.BeforeClose.String() {
+		slices.Reverse(handlers)
+	}
+	for _, h := range handlers {
 		ctx, cancel := context.WithTimeout(ctx, r.k.UndoLimit())
-		if err := h.run(ctx, nil); err != nil {
+		if err := h.run(ctx, payload); err != nil {
 			errs = append(errs, err)
 		}
 		cancel()

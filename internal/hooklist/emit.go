@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 
 	"github.com/samber/lo"
 
@@ -71,10 +72,35 @@ func nest(fn func() error) (err error) {
 	return fn()
 }
 
+// nestUntimed is on the stack for each untimed emit, of which no context tells.
+//
+//go:noinline
+func nestUntimed(fn func() error) error { return nest(fn) }
+
+// MayHold returns one of owners that an untimed emit on the caller's stack may be keeping open, or nil.
+func (r *Registry) MayHold(owners []*kernel.Owner) *kernel.Owner {
+	if len(owners) == 0 || source.Depth(nestUntimed) == 0 {
+		return nil
+	}
+	r.k.Lock()
+	defer r.k.Unlock()
+	for _, s := range r.slots {
+		if !slices.ContainsFunc(s.inserts, func(in *insert) bool { return in.untimed }) {
+			continue
+		}
+		for _, h := range s.handlers {
+			if slices.Contains(owners, h.effect.Owner) {
+				return h.effect.Owner
+			}
+		}
+	}
+	return nil
+}
+
 func runUntimed[T any](ctx context.Context, p *plan, fns []Func[T], payload T) error {
 	defer p.hold.Release()
 	var h *handler
-	err := nest(func() error {
+	err := nestUntimed(func() error {
 		for i, fn := range fns {
 			if h = p.handlers[i]; !h.effect.Undone() {
 				if err := fn(ctx, payload); err != nil {

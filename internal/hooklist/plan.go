@@ -2,6 +2,7 @@ package hooklist
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync/atomic"
@@ -42,9 +43,13 @@ func (v *View) acquire(ctx context.Context, visit *kernel.Visit, name string) (*
 		return nil, ErrTooDeep
 	}
 	c := caller{set: set, visit: visit, owner: kernel.From(ctx).Owner, step: kernel.InStep(ctx), nested: depth > 0}
+	c.hidden = c.nested && (visit == nil || depth > visit.Depth)
 	for {
 		p, wait, err := v.newPlan(name, c)
 		if wait == nil {
+			if err == nil && !v.owner.Staged() {
+				visit.Move(set, p.set)
+			}
 			return p, err
 		}
 		select {
@@ -62,18 +67,27 @@ type caller struct {
 	visit        *kernel.Visit
 	owner        *kernel.Owner
 	step, nested bool
+	hidden       bool // within an emit that visit doesn't know of, which may hold any owner
 }
 
 // mayWait reports whether the reload of the paused owners can end while the caller waits for it.
 func (c caller) mayWait(paused *kernel.Set, emitter *kernel.Owner) bool {
-	return !c.step && !c.nested && !emitter.Staged() && !paused.Paused(emitter) && !paused.Paused(c.owner) &&
-		c.visit.Inside(paused.Paused) == nil
+	return !c.step && (!c.hidden || paused.Drained()) && !emitter.Staged() &&
+		!paused.Paused(emitter) && !paused.Paused(c.owner) && c.visit.Inside(paused.Paused) == nil
 }
 
 func (v *View) newPlan(name string, c caller) (p *plan, wait <-chan struct{}, err error) {
+	v.r.k.Lock()
+	defer v.r.k.Unlock()
+	if p, wait, err = v.tryPlan(name, c); errors.Is(err, ErrClosing) {
+		// A drain may have ended midway. No other can begin under the lock, so once more is enough.
+		return v.tryPlan(name, c)
+	}
+	return p, wait, err
+}
+
+func (v *View) tryPlan(name string, c caller) (p *plan, wait <-chan struct{}, err error) {
 	k, o := v.r.k, v.owner
-	k.Lock()
-	defer k.Unlock()
 	s, in, err := v.owned(name)
 	if err != nil {
 		return nil, nil, err
@@ -88,7 +102,7 @@ func (v *View) newPlan(name string, c caller) (p *plan, wait <-chan struct{}, er
 		set = current
 	}
 	p = &plan{set: k.Mend(set, gone), insert: in, step: c.step}
-	if s.pausedIn == current && (set == current || p.set != set) && c.mayWait(current, o) {
+	if s.pausedIn == current && (set == current || p.set != set && current.Drained()) && c.mayWait(current, o) {
 		return nil, current.Replaced(), nil
 	}
 	p.handlers = s.pick(p.set)

@@ -60,6 +60,14 @@ func (s *Set) Paused(o *Owner) bool { return s.paused[o] }
 // HasPaused reports whether any owner is being replaced.
 func (s *Set) HasPaused() bool { return len(s.paused) > 0 }
 
+// Drained reports whether the owners that are being replaced have closed. They do so together.
+func (s *Set) Drained() bool {
+	for o := range s.paused {
+		return o.Closed()
+	}
+	return false
+}
+
 // Replaced is closed when the set has been current, and no longer is.
 func (s *Set) Replaced() <-chan struct{} { return s.replaced }
 

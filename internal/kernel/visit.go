@@ -71,6 +71,14 @@ func (v *Visit) Set() *Set {
 	return v.set.Load()
 }
 
+// Move has the visit, and those around it, go on in the mended set, so that a second swap doesn't
+// show them a third version. One that doesn't see from stays as it is.
+func (v *Visit) Move(from, mended *Set) {
+	for ; v != nil && from != nil && from != mended && !v.Step; v = v.parent {
+		v.set.CompareAndSwap(from, mended)
+	}
+}
+
 // Enter puts the visit inside o. It fails if o has closed or the visit has ended.
 func (v *Visit) Enter(o *Owner) bool { return v.enter(o, &v.inside) }
 

@@ -12,6 +12,8 @@ import (
 type View struct {
 	store *Store
 	owner string
+	// replaying, if set, reports whether the owner is repeating Sets that the store already has.
+	replaying func() bool
 }
 
 // Origin is the value that one layer gave to a key, with secrets hidden.
@@ -27,8 +29,16 @@ func (s *Store) View(owner string) *View { return &View{store: s, owner: owner} 
 // Store returns the store behind the view.
 func (v *View) Store() *Store { return v.store }
 
+// Replay returns the same view, whose Set does nothing as long as while reports true.
+func (v *View) Replay(while func() bool) *View {
+	return &View{store: v.store, owner: v.owner, replaying: while}
+}
+
 // Set lays value over key, as the view's owner, from the place at.
 func (v *View) Set(key string, value any, at string) error {
+	if v.replaying != nil && v.replaying() {
+		return nil
+	}
 	return v.store.set(Override{Owner: v.owner, Key: key, Value: value, At: at})
 }
 
