@@ -11,7 +11,8 @@ import (
 // Host loads and unloads plugins while the app runs. Main and every plugin can have it injected.
 //
 // Changes are made one at a time, and each becomes visible all at once. One that returns an error
-// has changed nothing, unless the error is [ErrUnclean]. In a handler, pass the handler's context:
+// has changed nothing, unless the error is [ErrUnclean] or the report lists an [Exclusive] plugin
+// that could not be restored. In a handler, pass the handler's context:
 // it lets the host refuse a change that would wait for its own caller.
 type Host engine.Host
 
