@@ -1,0 +1,40 @@
+// Tenon inspects and runs apps that are built on the Tenon plugin host.
+package main
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// The first signal asks the command to end. A second one ends the process.
+	context.AfterFunc(ctx, stop)
+	os.Exit(cli.Run(ctx, root(), os.Args[1:]))
+}
+
+func root() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "tenon",
+		Short:   "Inspect apps that are built on the Tenon plugin host",
+		Version: version(),
+	}
+	cmd.AddCommand(
+	// One line for each package of commands.
+	)
+	return cmd
+}
+
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}
