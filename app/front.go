@@ -39,6 +39,7 @@ func (f *front) Constructors(in *engine.Instance) []any {
 	return []any{
 		func() *hooks.List { return listOf(in) },
 		func() *hooks.Journal { return journalOf(in) },
+		func() *hooks.Consumers { return consumersOf(in) },
 		func() *config.Config { return configOf(in) },
 		func() *di.Scopes { return scopesOf(in) },
 		func() *plugin.Instance { return (*plugin.Instance)(in) },
@@ -58,6 +59,10 @@ func (f *front) router(in *engine.Instance) *http.Router {
 func listOf(in *engine.Instance) *hooks.List       { return (*hooks.List)(in.List()) }
 func journalOf(in *engine.Instance) *hooks.Journal { return (*hooks.Journal)(in.List().Journal()) }
 func configOf(in *engine.Instance) *config.Config  { return (*config.Config)(in.Config()) }
+
+func consumersOf(in *engine.Instance) *hooks.Consumers {
+	return (*hooks.Consumers)(in.List().Consumers())
+}
 
 func scopesOf(in *engine.Instance) *di.Scopes {
 	return (*di.Scopes)(in.Host().Services().Scopes(in.Owner()))

@@ -23,8 +23,8 @@ import (
 
 // Module is the plugin host. Give it to fx.New once, first.
 //
-// It provides to main what each plugin gets: *hooks.List, *hooks.Journal, *config.Config,
-// *di.Scopes, *plugin.Instance, *plugin.Host, *http.Router, *http.Server and *slog.Logger.
+// It provides to main what each plugin gets: *hooks.List, *hooks.Journal, *hooks.Consumers,
+// *config.Config, *di.Scopes, *plugin.Instance, *plugin.Host, *http.Router, *http.Server and *slog.Logger.
 // It also sets fx's logger to one that traces main's constructors and logs only errors;
 // an fx.WithLogger that comes after it replaces that.
 func Module() fx.Option {
@@ -35,8 +35,8 @@ func Module() fx.Option {
 				func() *directive.Collector { return new(directive.Collector) },
 				newHost,
 				// These need no config, so main's own fx logger can use them.
-				func(h *host) (*slog.Logger, *hooks.Journal, *plugin.Host, *http.Server) {
-					return h.Main().Logger(), journalOf(h.Main()), (*plugin.Host)(h.Host), h.front.info()
+				func(h *host) (*slog.Logger, *hooks.Journal, *hooks.Consumers, *plugin.Host, *http.Server) {
+					return h.Main().Logger(), journalOf(h.Main()), consumersOf(h.Main()), (*plugin.Host)(h.Host), h.front.info()
 				},
 				func(h *host, m directive.Main) (*hooks.List, *config.Config, *di.Scopes, *plugin.Instance, *http.Router, error) {
 					main := h.Main()

@@ -38,6 +38,10 @@ func (c *Config) Env() string { return c.view().Store().Env() }
 // Dir returns the app's folder, which holds config/ and .env.
 func (c *Config) Dir() string { return c.view().Store().Dir() }
 
+// RunDir returns the folder for what the app writes: TENON_RUN_DIR, or run/ in the app's folder.
+// It may not exist yet.
+func (c *Config) RunDir() string { return c.view().Store().RunDir() }
+
 // Set lays a copy of value over key, above every other layer. A map or a struct merges with what
 // is there, and nil gives null. Config is frozen after configWillLoad: from then on Set fails.
 func (c *Config) Set(key string, value any) error {

@@ -64,7 +64,7 @@ func TestMergeCases(t *testing.T) {
 				must(t, err)
 				var got map[string]any
 				must(t, json.Unmarshal(dump, &got))
-				for _, own := range []string{"host", "http", "journal", "log"} {
+				for _, own := range []string{"events", "host", "http", "journal", "log"} {
 					delete(got, own)
 				}
 				equal(t, tt.Want, got)

@@ -1,6 +1,7 @@
 package hooks
 
 import (
+	"github.com/tenonfx/tenon/internal/durable"
 	"github.com/tenonfx/tenon/internal/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -24,6 +25,14 @@ var (
 	ErrTooDeep = hooklist.ErrTooDeep
 	// ErrClosing is for an emit that begins while the app stops, and has a handler that is closing.
 	ErrClosing = hooklist.ErrClosing
+	// ErrNoStore is for a durable hook, or a change with plugin.Persist, in an app with no event store.
+	ErrNoStore = durable.ErrNoStore
+	// ErrNotDurable is for a projection or a consumer of a hook that was inserted without [Durable].
+	ErrNotDurable = hooklist.ErrNotDurable
+	// ErrNoConsumer is for a consumer that has no stored place.
+	ErrNoConsumer = durable.ErrNoConsumer
+	// ErrNotStuck is for a skip of an event that the consumer is not stuck on.
+	ErrNotStuck = durable.ErrNotStuck
 	// ErrRetired is for a call through a plugin instance that has been unloaded.
 	ErrRetired = kernel.ErrRetired
 	// ErrPanic is in every error that began as a panic.

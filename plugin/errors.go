@@ -2,6 +2,7 @@ package plugin
 
 import (
 	"github.com/tenonfx/tenon/internal/catalog"
+	"github.com/tenonfx/tenon/internal/durable"
 	"github.com/tenonfx/tenon/internal/engine"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -35,6 +36,8 @@ var (
 	ErrReentrant = engine.ErrReentrant
 	// ErrUnclean is for a change that was made, though a step of undoing or announcing it failed.
 	ErrUnclean = engine.ErrUnclean
+	// ErrNoOverride is for clearing an override that isn't there.
+	ErrNoOverride = durable.ErrNoOverride
 
 	// ErrCut is the context.Cause of work that was cancelled at the drain deadline.
 	ErrCut = kernel.ErrCut

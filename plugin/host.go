@@ -29,7 +29,7 @@ type Report struct {
 }
 
 // ChangeOption adjusts a load, unload or reload.
-type ChangeOption struct{ cascade, dryRun bool }
+type ChangeOption struct{ cascade, dryRun, persist bool }
 
 // Cascade has an unload take along the plugins that require the one named. It has a load bring
 // those back, and load what the one named requires, unless config disables that.
@@ -37,6 +37,10 @@ func Cascade() ChangeOption { return ChangeOption{cascade: true} }
 
 // DryRun reports what would change, or why it would be refused, and runs no plugin's code.
 func DryRun() ChangeOption { return ChangeOption{dryRun: true} }
+
+// Persist makes a load or unload an operator's: it is stored as an [Override], and holds after a
+// restart whatever config says. The app needs an event store.
+func Persist() ChangeOption { return ChangeOption{persist: true} }
 
 // Load takes a plugin through its phases, with config read afresh, and then serves it.
 // It may be one that config disables, but not one outside its env.
@@ -59,7 +63,7 @@ func (h *Host) Reload(ctx context.Context, name string, opts ...ChangeOption) (R
 func (h *Host) change(ctx context.Context, op engine.Op, name string, at source.Pos, opts []ChangeOption) (Report, error) {
 	req := engine.Request{Op: op, Name: name, At: at.String()}
 	for _, o := range opts {
-		req.Cascade, req.DryRun = req.Cascade || o.cascade, req.DryRun || o.dryRun
+		req.Cascade, req.DryRun, req.Persist = req.Cascade || o.cascade, req.DryRun || o.dryRun, req.Persist || o.persist
 	}
 	report, err := (*engine.Host)(h).Change(ctx, req)
 	return Report(report), err

@@ -76,6 +76,12 @@ func (h *Host) findPlugins() (err error) {
 	if h.entries, err = h.readCatalog(); err != nil {
 		return err
 	}
+	if err := h.openStore(); err != nil {
+		return err
+	}
+	if err := h.applyOverrides(); err != nil {
+		return err
+	}
 	ordered, err := catalog.Order(h.entries, func(e *catalog.Entry) bool { return e.Off == "" })
 	if err != nil {
 		return err
@@ -186,6 +192,7 @@ func (h *Host) start(ctx context.Context) error {
 		return err
 	}
 	b.activate()
+	h.events.retain()
 	return nil
 }
 
@@ -218,7 +225,7 @@ func (h *Host) close(ctx context.Context, failure error) error {
 	_, errs := h.retire(kernel.With(drain, kernel.Frame{Span: span}), h.k.Current(), h.boot().members, failure)
 	h.loaded = nil
 	h.k.Adopt(h.k.NewSet(nil))
-	err = errors.Join(err, errors.Join(errs...))
+	err = errors.Join(err, errors.Join(errs...), h.events.close())
 	span.End(err)
 
 	flush, cancel := context.WithTimeout(context.Background(), h.k.UndoLimit())

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/durable"
 	"github.com/tenonfx/tenon/internal/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -26,9 +27,9 @@ const (
 
 // Request asks for a change.
 type Request struct {
-	Op              Op
-	Name, At        string
-	Cascade, DryRun bool
+	Op                       Op
+	Name, At                 string
+	Cascade, DryRun, Persist bool
 }
 
 // Report has the fields of plugin.Report, which documents them.
@@ -53,6 +54,9 @@ func (h *Host) change(ctx context.Context, req Request) (_ Report, err error) {
 		return Report{}, err
 	}
 	defer release()
+	if req.Persist && h.events.log == nil {
+		return Report{}, durable.ErrNoStore
+	}
 	p, err := h.plan(req)
 	if err != nil {
 		return Report{}, err
@@ -82,7 +86,7 @@ func (h *Host) change(ctx context.Context, req Request) (_ Report, err error) {
 	for _, name := range append([]string{req.Name}, p.report.Loaded...) {
 		delete(h.followed, name)
 	}
-	t.errs = append(t.errs, h.announce(context.WithoutCancel(ctx), p, hooklist.DidUnload, hooklist.DidLoad))
+	t.errs = append(t.errs, h.persist(ctx, req, p.report), h.announce(context.WithoutCancel(ctx), p, hooklist.DidUnload, hooklist.DidLoad))
 	if err := errors.Join(t.errs...); err != nil {
 		return p.report, fmt.Errorf("%w: %w", ErrUnclean, err)
 	}

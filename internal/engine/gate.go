@@ -41,6 +41,14 @@ func (in *Instance) Gate(name, at string, fn func(context.Context) error) *kerne
 	})
 }
 
+// tryGate is Gate for work that can also be done while running. It reports whether that is still to come.
+func (in *Instance) tryGate(name, at string, fn func(context.Context) error) bool {
+	in.mu.Lock()
+	late := in.opened
+	in.mu.Unlock()
+	return !late && in.Gate(name, at, fn).Err() == nil
+}
+
 // runGates runs all gates at once, those that they add included. The first failure cancels the rest.
 func runGates(ctx context.Context, instances []*Instance) error {
 	ctx, cancel := context.WithCancel(ctx)

@@ -66,6 +66,7 @@ type Host struct {
 	container  *dig.Container
 	shutdowner fx.Shutdowner
 	main       *Instance
+	events     events
 	state      atomic.Int32
 	overdue    context.Context // ends when Stop can wait no longer for a change
 	hurry      context.CancelFunc

@@ -42,7 +42,9 @@ type Instance struct {
 }
 
 func (h *Host) newInstance(o *kernel.Owner, entry *catalog.Entry) *Instance {
-	return &Instance{host: h, owner: o, entry: entry, list: h.hooks.View(o)}
+	in := &Instance{host: h, owner: o, entry: entry}
+	in.list = h.hooks.View(o, in.tryGate)
+	return in
 }
 
 // Host returns the host that runs the instance.
@@ -86,7 +88,7 @@ func (in *Instance) Record(typ, name, at string, undo func(context.Context) erro
 	switch {
 	case undo == nil:
 		return in.owner.Refuse(spec.Event, errNilFunc)
-	case typ == "", lo.Contains([]string{"hook", "handler", "route", "middleware", "service", "onStop"}, typ):
+	case typ == "", lo.Contains([]string{"hook", "handler", "route", "middleware", "service", "onStop", "projection", "consumer"}, typ):
 		spec.Attach = func(*kernel.Effect) error { return errors.New("an effect needs a kind that is not one of the host's") }
 	}
 	return in.owner.Add(spec)

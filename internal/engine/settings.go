@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/tenonfx/tenon/internal/catalog"
 	"github.com/tenonfx/tenon/internal/directive"
+	"github.com/tenonfx/tenon/internal/durable"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/logs"
 	"github.com/tenonfx/tenon/internal/recorder"
@@ -20,14 +20,19 @@ import (
 
 // environment is what is settled once, at boot.
 type environment struct {
-	dir, name          string
-	variables          func() []string
-	host, journal, log *settings.Section
+	dir, name                  string
+	variables                  func() []string
+	host, journal, log, events *settings.Section
+}
+
+// hostConfig is the "host" section.
+type hostConfig struct {
+	kernel.Timeouts
+	RunDir string `env:"TENON_RUN_DIR"`
 }
 
 // journalConfig is the "journal" section.
 type journalConfig struct {
-	Dir          string `env:"TENON_RUN_DIR"`
 	File         bool
 	MaxFileBytes int64
 	MaxFiles     int
@@ -43,9 +48,10 @@ func (c journalConfig) Validate() error {
 func (h *Host) findEnvironment() (err error) {
 	e := environment{
 		variables: os.Environ,
-		host:      &settings.Section{Name: "host", Defaults: defaultTimeouts()},
+		host:      &settings.Section{Name: "host", Defaults: hostConfig{Timeouts: defaultTimeouts()}},
 		journal:   &settings.Section{Name: "journal", Defaults: journalConfig{File: true, MaxFileBytes: 16 << 20, MaxFiles: 16}},
 		log:       &settings.Section{Name: "log", Defaults: logs.Config{Format: "text"}},
+		events:    &settings.Section{Name: "events", Defaults: durable.Defaults()},
 	}
 	if dir, ok := chosen(h.main.payloads, func(d *Dir) bool { return d.Default }); ok {
 		if info, err := os.Stat(dir.Path); err != nil || !info.IsDir() {
@@ -76,7 +82,7 @@ func (h *Host) readCatalog() ([]*catalog.Entry, error) {
 }
 
 func (h *Host) coreSections() []*settings.Section {
-	return append([]*settings.Section{h.env.host, h.env.journal, h.env.log}, h.front.Sections()...)
+	return append([]*settings.Section{h.env.host, h.env.journal, h.env.log, h.env.events}, h.front.Sections()...)
 }
 
 // readConfig merges the layers afresh for these plugins, and lays sets over them.
@@ -100,8 +106,8 @@ func valid[T interface{ Validate() error }](store *settings.Store, section *sett
 
 // applyCore puts the host's own settings in force.
 func (h *Host) applyCore(store *settings.Store) {
-	if timeouts, ok := valid[kernel.Timeouts](store, h.env.host); ok {
-		h.k.SetTimeouts(timeouts)
+	if host, ok := valid[hostConfig](store, h.env.host); ok {
+		h.k.SetTimeouts(host.Timeouts)
 	}
 	if log, ok := valid[logs.Config](store, h.env.log); ok && len(directive.Of[LogHandler](h.main.payloads)) == 0 {
 		h.logs.SetBase(log.Handler(os.Stderr))
@@ -111,15 +117,9 @@ func (h *Host) applyCore(store *settings.Store) {
 // openJournal comes before any plugin's code, so that a boot which hangs is on disk.
 func (h *Host) openJournal(store *settings.Store) {
 	h.k.Journal.AttachLog(h.k.Log.Handler(), h.logs.Debug)
+	host, _ := valid[hostConfig](store, h.env.host)
 	// A test leaves no folder behind unless it asks for one.
-	if c, ok := valid[journalConfig](store, h.env.journal); ok && c.File && (c.Dir != "" || h.env.name != "unittest") {
-		h.k.Journal.Attach(&recorder.File{Dir: h.runDir(c), MaxBytes: c.MaxFileBytes, MaxFiles: c.MaxFiles, Log: h.k.Log})
+	if c, ok := valid[journalConfig](store, h.env.journal); ok && c.File && (host.RunDir != "" || h.env.name != "unittest") {
+		h.k.Journal.Attach(&recorder.File{Dir: store.RunDir(), MaxBytes: c.MaxFileBytes, MaxFiles: c.MaxFiles, Log: h.k.Log})
 	}
-}
-
-func (h *Host) runDir(c journalConfig) string {
-	if filepath.IsAbs(c.Dir) {
-		return c.Dir
-	}
-	return filepath.Join(h.env.dir, cmp.Or(c.Dir, "run"))
 }

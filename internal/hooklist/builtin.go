@@ -19,7 +19,7 @@ const (
 
 // InsertBuiltins starts the list. C is the payload of the hooks about plugins.
 func InsertBuiltins[C any](r *Registry) {
-	host := r.View(r.k.Host)
+	host := r.View(r.k.Host, nil)
 	for _, phase := range []order.Stage{
 		order.ConfigWillLoad, order.ConfigDidLoad, order.DidLoad, order.WillReady, order.DidReady, order.BeforeClose,
 	} {

@@ -99,6 +99,11 @@ func (r *Registry) MayHold(owners []*kernel.Owner) *kernel.Owner {
 
 func runUntimed[T any](ctx context.Context, p *plan, fns []Func[T], payload T) error {
 	defer p.hold.Release()
+	if p.insert.codec != nil {
+		if err := persist(ctx, p.insert, payload); err != nil {
+			return err
+		}
+	}
 	var h *handler
 	err := nestUntimed(func() error {
 		for i, fn := range fns {
@@ -130,6 +135,11 @@ func runTimed[T any](ctx context.Context, frame kernel.Frame, p *plan, at string
 	defer p.timed.Add(-1)
 	emit := emitter.StartEmit(frame.Span, name, at)
 	defer func() { emit.End(err) }()
+	if p.insert.codec != nil {
+		if err := persist(ctx, p.insert, payload); err != nil {
+			return err
+		}
+	}
 
 	for i, h := range p.handlers {
 		o := h.effect.Owner

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/tenonfx/tenon/internal/durable"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
@@ -15,10 +16,12 @@ type Func[T any] = func(context.Context, T) error
 
 // Registry holds the hooks of all owners. The kernel's lock guards it.
 type Registry struct {
-	k       *kernel.Kernel
-	slots   map[string]*slot
-	derived map[*slot]struct{} // those with a cached plan or a pause, which a commit outdates
-	watched atomic.Int32       // above zero, untimed hooks are timed too
+	k         *kernel.Kernel
+	slots     map[string]*slot
+	derived   map[*slot]struct{} // those with a cached plan or a pause, which a commit outdates
+	log       *durable.Log       // nil if the app has no event store
+	listeners []*listener
+	watched   atomic.Int32 // above zero, untimed hooks are timed too
 }
 
 // slot is all that there is under one name. Handlers stay in it while nobody has inserted it.
@@ -35,6 +38,7 @@ type insert struct {
 	view    *View
 	typ     reflect.Type
 	untimed bool
+	codec   *codec                 // nil unless it is durable
 	bind    func([]*handler) any   // makes a []Func[T]
 	accept  func(any) (any, error) // checks a payload that came by name
 	site    atomic.Pointer[site]   // where it was last emitted

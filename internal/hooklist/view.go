@@ -21,22 +21,24 @@ import (
 type View struct {
 	r     *Registry
 	owner *kernel.Owner
+	gate  Gate
 	// own holds the hooks that the owner inserted. It is copied on write, so an emit takes no lock.
 	own atomic.Pointer[map[string]*slot]
 }
 
 // View returns the list bound to o.
-func (r *Registry) View(o *kernel.Owner) *View {
-	v := &View{r: r, owner: o}
+func (r *Registry) View(o *kernel.Owner, gate Gate) *View {
+	v := &View{r: r, owner: o, gate: gate}
 	v.own.Store(new(map[string]*slot))
 	return v
 }
 
 // Options is how a hook is inserted.
 type Options struct {
-	Anchors       int // how many of Before and After were given
-	Before, After string
-	Untimed       bool
+	Anchors          int // how many of Before and After were given
+	Before, After    string
+	Untimed, Durable bool
+	Upgrades         []Upgrade
 }
 
 // Insert adds a hook whose payload is T.
@@ -49,10 +51,18 @@ func Insert[T any](v *View, name, at string, opts Options) *kernel.Effect {
 		Kind: journal.KindInsert, Type: "hook", Name: name, Hook: name, At: at,
 		Before: opts.Before, After: opts.After, Detail: in.typ.String(),
 	}
+	if opts.Durable {
+		in.codec, event.Detail = &codec{opts.Upgrades}, event.Detail+", durable"
+	}
 	var s *slot
 	return v.owner.Add(kernel.Spec{
 		Event: event,
 		Attach: func(e *kernel.Effect) error {
+			if in.codec != nil {
+				if err := v.mayStore(name, in.codec); err != nil {
+					return err
+				}
+			}
 			if err := v.mayInsert(name, in.typ, opts); err != nil {
 				return err
 			}
@@ -80,7 +90,7 @@ func (v *View) editOwn(edit func(map[string]*slot)) {
 }
 
 func (v *View) mayInsert(name string, typ reflect.Type, opts Options) error {
-	if name == "" || strings.ContainsFunc(name, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsPrint(r) }) {
+	if !isName(name) {
 		return errors.New("a hook needs a name of printable characters, without spaces")
 	}
 	if opts.Anchors > 1 {
@@ -102,6 +112,10 @@ func (v *View) mayInsert(name string, typ reflect.Type, opts Options) error {
 		return &anchorError{missing{v, anchor}}
 	}
 	return nil
+}
+
+func isName(s string) bool {
+	return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsPrint(r) })
 }
 
 type anchorError struct{ missing }

@@ -27,9 +27,10 @@ type Owner struct {
 
 	Services atomic.Value // its unit of services, which a package above this one defines
 
-	life  atomic.Int32
-	stage atomic.Int32
-	refs  atomic.Int64
+	running chan struct{}
+	life    atomic.Int32
+	stage   atomic.Int32
+	refs    atomic.Int64
 	// set is the one that it is loading into or was swapped out of; nil while it is served.
 	set atomic.Pointer[Set]
 
@@ -40,7 +41,7 @@ type Owner struct {
 
 // NewOwner returns an owner that is in no set yet.
 func (k *Kernel) NewOwner(name string) *Owner {
-	return &Owner{K: k, Name: name, ID: k.instances.Add(1)}
+	return &Owner{K: k, Name: name, ID: k.instances.Add(1), running: make(chan struct{})}
 }
 
 // Describe names an owner as errors do.
@@ -60,7 +61,14 @@ func (o *Owner) String() string { return Describe(o.Name) }
 func (o *Owner) Stage() order.Stage { return order.Stage(o.stage.Load()) }
 
 // Reach moves the owner to a stage.
-func (o *Owner) Reach(s order.Stage) { o.stage.Store(int32(s)) }
+func (o *Owner) Reach(s order.Stage) {
+	if was := order.Stage(o.stage.Swap(int32(s))); s == order.Running && was < s {
+		close(o.running)
+	}
+}
+
+// Running is closed once the owner has passed all its phases and is being served.
+func (o *Owner) Running() <-chan struct{} { return o.running }
 
 // Staged reports whether the owner is being loaded, and is in no committed set yet.
 func (o *Owner) Staged() bool { return o.life.Load() == staged }

@@ -1,14 +1,14 @@
 package recorder
 
 import (
-	"errors"
 	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 	"time"
+
+	"github.com/tenonfx/tenon/internal/process"
 )
 
 // Files returns the trace files in dir, from the one written longest ago to the newest.
@@ -41,7 +41,7 @@ func prune(dir string, keep int, current string) {
 	extra := len(names) - keep
 	for _, name := range names {
 		pid := pidOf(name)
-		inUse := filepath.Base(name) == current || last[pid] == name && pid != os.Getpid() && running(pid)
+		inUse := filepath.Base(name) == current || last[pid] == name && pid != os.Getpid() && process.Running(pid)
 		if extra > 0 && !inUse && os.Remove(name) == nil {
 			extra--
 		}
@@ -60,13 +60,4 @@ func pidOf(name string) int {
 	}
 	pid, _ := strconv.Atoi(parts[2])
 	return pid
-}
-
-func running(pid int) bool {
-	p, err := os.FindProcess(pid)
-	if err != nil {
-		return false
-	}
-	defer p.Release() //nolint:errcheck // it only frees a handle
-	return !errors.Is(p.Signal(syscall.Signal(0)), os.ErrProcessDone)
 }

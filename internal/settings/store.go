@@ -1,7 +1,9 @@
 package settings
 
 import (
+	"cmp"
 	"fmt"
+	"path/filepath"
 	"reflect"
 	"sync"
 
@@ -33,6 +35,16 @@ func (s *Store) Env() string { return s.env }
 
 // Dir returns the app's folder.
 func (s *Store) Dir() string { return s.dir }
+
+// RunDir returns the folder for what the app writes, which the key host.runDir names.
+func (s *Store) RunDir() string {
+	var dir string
+	_ = s.View("").Decode("host.runDir", &dir) // a bad value fails the boot when config is frozen
+	if filepath.IsAbs(dir) {
+		return dir
+	}
+	return filepath.Join(s.dir, cmp.Or(dir, "run"))
+}
 
 // Sets returns what Set changed on this store, in order, for a later Load to replay.
 func (s *Store) Sets() []Override {
