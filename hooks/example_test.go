@@ -99,3 +99,22 @@ func ExampleJournal_State() {
 	// warm of main
 	// willReady of tenon
 }
+
+func ExampleHook_Project() {
+	placed := hooks.Define[string]("orderPlaced")
+	orders := plugin.New(plugin.Meta{Name: "orders"}, fx.Invoke(func(list *hooks.List) error {
+		placed.Insert(list, hooks.Durable())
+		return placed.Emit(context.Background(), list, "tea") // nobody listens yet
+	}))
+	sales := plugin.New(
+		plugin.Meta{Name: "sales", Dependencies: []plugin.Dependency{{Name: "orders"}}},
+		fx.Invoke(func(list *hooks.List) {
+			placed.Project(list, func(_ context.Context, e hooks.Event[string]) error {
+				fmt.Println("order", e.Seq, "was", e.Payload)
+				return nil
+			})
+		}),
+	)
+	run(orders, sales) // a program adds sqlite.Module(); a test gets a store in memory
+	// Output: order 1 was tea
+}
