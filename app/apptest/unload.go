@@ -43,31 +43,12 @@ func (a *App) checkUnload(name string, use func()) error {
 		return err
 	}
 	a.client.CloseIdleConnections()
-	goroutines, files, effects := goleak.IgnoreCurrent(), openFiles(), a.Journal.State().Effects()
+	goroutines, effects := goleak.IgnoreCurrent(), a.Journal.State().Effects()
 
-	var instances []weak.Pointer[kernel.Owner]
-	var leakedFiles error
-	err := func() error {
-		// The collector closes a file that was dropped, which would hide the leak.
-		defer debug.SetGCPercent(debug.SetGCPercent(-1))
-		if err := clean(a.Host.Load(ctx, name, plugin.Cascade())); err != nil {
-			return err
-		}
-		instances = append(instances, a.instance(name))
-		use()
-		if err := clean(a.Host.Reload(ctx, name)); err != nil {
-			return fmt.Errorf("%w\nif two instances cannot exist side by side, add plugin.Exclusive()", err)
-		}
-		instances = append(instances, a.instance(name))
-		use()
-		if err := clean(a.Host.Unload(ctx, name, plugin.Cascade())); err != nil {
-			return err
-		}
-		a.client.CloseIdleConnections()
-		leakedFiles = a.settle(func() error { return more("an open file or socket", files, openFiles()) })
-		return nil
-	}()
-	if err != nil {
+	// The collector closes a file that was dropped, which would hide the leak.
+	percent := debug.SetGCPercent(-1)
+	instances, leakedFiles, err := a.rounds(name, use)
+	if debug.SetGCPercent(percent); err != nil {
 		return err
 	}
 	return errors.Join(
@@ -81,6 +62,35 @@ func (a *App) checkUnload(name string, use func()) error {
 		}),
 		clean(a.Host.Load(ctx, name, plugin.Cascade())),
 	)
+}
+
+// rounds repeats while the open files grow: a dependency's pool stops growing, and a leak doesn't.
+func (a *App) rounds(name string, use func()) (instances []weak.Pointer[kernel.Owner], leakedFiles, err error) {
+	const last = 8
+	ctx := a.t.Context()
+	for round := 1; ; round++ {
+		files := openFiles()
+		if err := clean(a.Host.Load(ctx, name, plugin.Cascade())); err != nil {
+			return nil, nil, err
+		}
+		instances = append(instances, a.instance(name))
+		use()
+		if err := clean(a.Host.Reload(ctx, name)); err != nil {
+			return nil, nil, fmt.Errorf("%w\nif two instances cannot exist side by side, add plugin.Exclusive()", err)
+		}
+		instances = append(instances, a.instance(name))
+		use()
+		if err := clean(a.Host.Unload(ctx, name, plugin.Cascade())); err != nil {
+			return nil, nil, err
+		}
+		a.client.CloseIdleConnections()
+		check := func() error { return more("an open file or socket", files, openFiles()) }
+		if check() == nil {
+			return instances, nil, nil
+		} else if round == last {
+			return instances, a.settle(check), nil
+		}
+	}
 }
 
 func clean(r plugin.Report, err error) error {
