@@ -58,7 +58,12 @@ func (p plugins) undo(e *journal.Event) {
 }
 
 // change returns the line for a change of status, or "" if it needs none.
-func (p plugins) change(e *journal.Event) string {
+func (p plugins) change(e *journal.Event) (text string, failed bool) {
+	failed = e.Status == journal.LoadFailed || e.Status == journal.Unloaded && p.get(e.Instance).failed > 0
+	return p.describe(e), failed
+}
+
+func (p plugins) describe(e *journal.Event) string {
 	in := p.get(e.Instance)
 	was := *in
 	// What a plugin undid while it ran is no part of its unload.
@@ -73,7 +78,7 @@ func (p plugins) change(e *journal.Event) string {
 	case journal.Active:
 		switch was.status {
 		case journal.Loading:
-			return fmt.Sprintf("load %s: active after %s", name, duration(e.Time.Sub(was.since)))
+			return fmt.Sprintf("load %s: active after %s", name, Duration(e.Time.Sub(was.since)))
 		case "":
 			return fmt.Sprintf("load %s: active", name)
 		default:

@@ -1,78 +1,100 @@
 package waterfall
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/tenonfx/tenon/hooks/journal"
 )
 
 const host = "tenon"
 
 // span is an emit, a step or a remark, with all that ran within it.
 type span struct {
-	row
+	Line
 
-	seq          uint64
-	hook         string // of a handler
-	took         time.Duration
-	open, failed bool
-	root         *span
-	children     []*span
-	unfinished   int // of a root: how many in its tree are open
+	placed     uint64 // the Seq of the event that gave it its place
+	endOnly    bool   // its beginning was dropped or is printed already
+	shown      bool
+	weight     int
+	root       *span
+	children   []*span
+	unfinished int // of a root: how many in its tree are open
 }
 
-func newSpan(e *journal.Event) *span {
-	s := &span{seq: e.Seq}
-	emit := e.Kind == journal.KindEmit || e.Kind == journal.KindEmitted
-	name := strings.TrimSpace(e.Type + " " + e.Name)
-	switch {
-	case emit && e.Owner == host:
-		s.title = clean(e.Hook)
-		return s
-	case e.Type == "load" || e.Type == "unload" || e.Type == "reload":
-		s.title = clean(name)
-		return s
-	case emit:
-		name = "emit " + e.Hook
-	case e.Type == "handler":
-		name, s.hook = cmp.Or(e.Name, e.Type), clean(e.Hook)
-	}
-	s.owner, s.name, s.at = clean(e.Owner), clean(name), clean(e.At)
-	return s
+// weigh counts s as one line, or as more if its text is long, and returns the change.
+func (s *span) weigh() int {
+	was := s.weight
+	s.weight = 1 + (len(s.Owner)+len(s.Type)+len(s.Name)+len(s.Hook)+len(s.At)+len(s.Error)+len(s.Text))/512
+	return s.weight - was
 }
 
-func (s *span) finish(e *journal.Event) {
-	s.open, s.took, s.duration = false, e.Duration, duration(e.Duration)
-	if s.failed = e.Outcome != "" && e.Outcome != journal.OK; !s.failed {
-		return
+func (s *span) row(openNote string, scale time.Duration) row {
+	r := row{depth: s.Depth, faint: s.Context, failed: s.Failed()}
+	if s.Depth == 0 {
+		if r.offset = Offset(s.Offset); s.endOnly {
+			r.offset, r.note = Offset(s.Offset+s.Duration), "ended here"
+		}
 	}
-	failure := strings.ToUpper(clean(string(e.Outcome)))
-	// An error is told once, where it began.
-	if e.Error != "" && !slices.ContainsFunc(s.children, func(c *span) bool { return c.failed }) {
-		failure += ": " + firstLine(strings.TrimPrefix(e.Error, "panic: "))
+	switch name := s.what(); {
+	case s.Text != "":
+		r.title = s.Text
+		return r
+	case s.Kind == Emit && s.Owner == host, s.isChange():
+		r.title = clean(name)
+	default:
+		if s.Type == "handler" && s.Name != "" {
+			name = s.Name
+		}
+		if r.owner, r.name, r.at = clean(s.Owner), clean(name), clean(s.At); s.Depth == 0 && s.Kind == Step && s.Hook != "" {
+			r.name += " on " + clean(s.Hook) // no emit stands above it to say so
+		}
 	}
-	if s.note != "" {
-		failure = s.note + ", " + failure
+	if s.Open {
+		r.note = openNote
+		return r
 	}
-	s.note = failure
+	if r.duration = Duration(s.Duration); r.title == "" || s.Depth > 0 {
+		r.bar = bar(s.Duration, scale)
+	}
+	if s.Failed() {
+		r.note = strings.TrimPrefix(r.note+", "+s.failure(), ", ")
+	}
+	return r
 }
 
-func (s *span) walk(depth int, visit func(*span, int)) {
-	if depth == 0 && s.hook != "" {
-		s.name += " on " + s.hook // no emit stands above it to say so
+func (s *span) failure() string {
+	text := strings.ToUpper(clean(string(s.Outcome)))
+	// An error is told once, as near as is shown to where it began.
+	if s.Error != "" && !slices.ContainsFunc(s.children, func(c *span) bool { return c.shown && c.Failed() }) {
+		text += ": " + firstLine(strings.TrimPrefix(s.Error, "panic: "))
 	}
-	visit(s, depth)
+	return text
+}
+
+// choose shows the spans that match, and those that they ran within.
+func (s *span) choose(match func(*span) bool) bool {
+	s.shown = match(s)
+	for _, c := range s.children {
+		if c.choose(match) && !s.shown {
+			s.shown, s.Context = true, true
+		}
+	}
+	return s.shown
+}
+
+func (s *span) walk(depth int, visit func(*span)) {
+	s.Depth = depth
+	visit(s)
 	for _, c := range s.children {
 		c.walk(depth+1, visit)
 	}
 }
 
 // longest is the duration of s, or while that is unknown, of the longest that ran within it.
-func (s *span) longest() time.Duration {
-	d := s.took
+func (s *span) longest() (d time.Duration) {
+	if !s.Open {
+		d = s.Duration
+	}
 	for _, c := range s.children {
 		d = max(d, c.longest())
 	}

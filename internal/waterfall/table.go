@@ -15,6 +15,15 @@ const (
 	gap         = 2
 )
 
+// The colours, as a terminal takes them.
+const (
+	plain  = "\x1b[0m"
+	faint  = "\x1b[2m"
+	red    = "\x1b[31m"
+	yellow = "\x1b[33m"
+	cyan   = "\x1b[36m"
+)
+
 // row is one line. It has a title, or else an owner, a name and a place.
 type row struct {
 	offset          string
@@ -23,6 +32,7 @@ type row struct {
 	owner, name, at string
 	duration        string
 	bar, note       string
+	faint, failed   bool
 }
 
 func (r *row) indent() int { return gap * min(r.depth, maxIndent) }
@@ -30,6 +40,7 @@ func (r *row) indent() int { return gap * min(r.depth, maxIndent) }
 // table aligns rows a page at a time. Columns only widen, so a long trace settles.
 type table struct {
 	w               io.Writer
+	color           bool
 	rows            []row
 	owner, name, at int
 	buf             bytes.Buffer
@@ -70,19 +81,26 @@ func (t *table) render(r *row) {
 	at := name + t.name + gap
 	end := at + t.at + gap + timeWidth
 
+	text, note := "", yellow
+	if r.failed {
+		text, note = red, red
+	}
+	if r.faint {
+		text = faint
+	}
 	t.column = 0
-	t.cell(offsetWidth-width(r.offset), r.offset)
-	t.cell(left+r.indent(), r.title+r.owner)
-	t.cell(name, r.name)
-	t.cell(at, r.at)
-	t.cell(end-width(r.duration), r.duration)
-	t.cell(end+gap, r.bar)
-	t.cell(end+gap, r.note)
+	t.cell(offsetWidth-width(r.offset), r.offset, faint)
+	t.cell(left+r.indent(), r.title+r.owner, text)
+	t.cell(name, r.name, text)
+	t.cell(at, r.at, faint)
+	t.cell(end-width(r.duration), r.duration, text)
+	t.cell(end+gap, r.bar, cyan)
+	t.cell(end+gap, r.note, note)
 	t.buf.WriteByte('\n')
 }
 
 // cell writes text at a column, or as soon after it as there is room.
-func (t *table) cell(column int, text string) {
+func (t *table) cell(column int, text, color string) {
 	if text == "" {
 		return
 	}
@@ -92,8 +110,10 @@ func (t *table) cell(column int, text string) {
 	for ; t.column < column; t.column++ {
 		t.buf.WriteByte(' ')
 	}
+	if t.column += width(text); t.color && color != "" {
+		text = color + text + plain
+	}
 	t.buf.WriteString(text)
-	t.column += width(text)
 }
 
 func width(s string) int { return utf8.RuneCountInString(s) }

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/tenonfx/tenon/hooks/journal"
 )
 
 const (
@@ -42,18 +44,31 @@ func firstLine(s string) string {
 	return line
 }
 
-func duration(d time.Duration) string {
+// Duration formats d as the waterfall does.
+func Duration(d time.Duration) string {
 	if d >= 0 && d < 100*time.Microsecond {
 		return strconv.FormatInt(d.Microseconds(), 10) + "µs"
 	}
 	return coarse(d)
 }
 
-func offset(d time.Duration) string {
+// Offset formats d with its sign.
+func Offset(d time.Duration) string {
 	if d < 0 {
 		return coarse(d)
 	}
 	return "+" + coarse(d)
+}
+
+// Time formats t to the millisecond, in its own zone.
+func Time(t time.Time) string { return t.Format("2006-01-02 15:04:05.000 -07:00") }
+
+// Dropped says what a dropped event stands for. One with no count is a reader's own, for a gap.
+func Dropped(e *journal.Event) string {
+	if e.Count == 0 && e.Detail != "" {
+		return clean(e.Detail)
+	}
+	return count(e.Count, "timing event") + " dropped under pressure"
 }
 
 func coarse(d time.Duration) string {

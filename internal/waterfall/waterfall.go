@@ -2,6 +2,7 @@
 package waterfall
 
 import (
+	"cmp"
 	"io"
 	"time"
 
@@ -11,9 +12,12 @@ import (
 // maxHeld is how many lines may wait for an unfinished step before it is printed as still running.
 const maxHeld = 16 << 10
 
+// StillRunning marks a step that is printed before its end is known.
+const StillRunning = "still running"
+
 // Print writes the trace of events, which must be in order.
 func Print(w io.Writer, events []journal.Event) error {
-	p := New(w)
+	p := New(w, Options{})
 	for i := range events {
 		if err := p.Add(events[i]); err != nil {
 			return err
@@ -22,54 +26,78 @@ func Print(w io.Writer, events []journal.Event) error {
 	return p.Close()
 }
 
+// Options change what a [Printer] prints, and how.
+type Options struct {
+	Filter Filter
+	Origin time.Time // that offsets count from; by default, the time of the first event
+	Color  bool
+	Data   func(*Line) error // takes the lines, in place of the writer
+}
+
 // Printer prints a journal of any length in bounded memory.
 type Printer struct {
+	opts    Options
 	table   table
 	plugins plugins
+	now     time.Time // of the last event
 	begun   bool
-	origin  time.Time
 	dropped bool
+	lines   int
 
 	roots []*span          // not yet printed, in the order in which they began
 	open  map[uint64]*span // those in and below roots that have not ended, by Seq
-	held  int              // all in and below roots
+	held  int              // the weight of all in and below roots
 }
 
 // New returns a printer that writes to w. Close it to see the end.
-func New(w io.Writer) *Printer {
-	return &Printer{table: table{w: w}, plugins: plugins{}, open: map[uint64]*span{}}
+func New(w io.Writer, opts Options) *Printer {
+	if opts.Data != nil {
+		w = io.Discard
+	}
+	return &Printer{opts: opts, table: table{w: w, color: opts.Color}, plugins: plugins{}, open: map[uint64]*span{}}
 }
 
 // Add takes the next event. Once a write has failed, it returns that error.
 func (p *Printer) Add(e journal.Event) error {
-	if !p.begun {
-		p.begun, p.origin = true, e.Time
-		p.table.heading("trace from " + e.Time.Format("2006-01-02 15:04:05.000 -07:00"))
+	if p.now = e.Time; !p.begun {
+		if p.begun = true; p.opts.Origin.IsZero() {
+			p.opts.Origin = e.Time
+		}
+		p.table.heading("trace from " + Time(p.opts.Origin))
 	}
 	switch e.Kind {
 	case journal.KindEmit, journal.KindStart:
-		s := p.place(newSpan(&e), &e)
-		s.open, p.open[e.Seq] = true, s
+		s := p.place(LineOf(&e), e.Seq)
+		p.open[e.Seq] = s
 		s.root.unfinished++
 	case journal.KindEmitted, journal.KindRun:
 		p.end(&e)
 	case journal.KindUndo:
 		p.plugins.undo(&e)
 	case journal.KindPlugin:
-		p.remark(&e, p.plugins.change(&e))
+		text, failed := p.plugins.change(&e)
+		p.remark(&e, text, failed)
 	case journal.KindDropped:
 		p.dropped = true
-		p.remark(&e, count(e.Count, "timing event")+" dropped under pressure")
+		p.remark(&e, Dropped(&e), false)
 	default: // registrations are in the journal's State, and would bury the timings
 	}
 	for len(p.roots) > 0 && (p.roots[0].unfinished == 0 || p.held > maxHeld) {
-		p.printFirst("still running")
+		p.printFirst(StillRunning, false)
 	}
 	return p.table.err
 }
 
 // Flush writes the lines that are ready, which otherwise wait to be aligned with those after them.
 func (p *Printer) Flush() error { return p.table.flush() }
+
+// Release stops waiting for the steps that had begun by the event seq, and flushes.
+func (p *Printer) Release(seq uint64) error {
+	for len(p.roots) > 0 && (p.roots[0].unfinished == 0 || p.roots[0].placed <= seq) {
+		p.printFirst(StillRunning, false)
+	}
+	return p.Flush()
+}
 
 // Close writes the rest, and marks what never ended.
 func (p *Printer) Close() error {
@@ -82,18 +110,31 @@ func (p *Printer) Close() error {
 		note += ", or its end was dropped"
 	}
 	for len(p.roots) > 0 {
-		p.printFirst(note)
+		p.printFirst(note, true)
 	}
 	return p.Flush()
 }
 
-// place puts s within the cause of e if that is still open, and otherwise at the top level.
-func (p *Printer) place(s *span, e *journal.Event) *span {
-	p.held++
-	if parent := p.open[e.Cause]; parent != nil {
+// Abandon is Close for a trace that goes on past what was read. note marks what is open.
+func (p *Printer) Abandon(note string) error {
+	for len(p.roots) > 0 {
+		p.printFirst(note, false)
+	}
+	return p.Flush()
+}
+
+// Lines returns how many lines have been printed, without the heading.
+func (p *Printer) Lines() int { return p.lines }
+
+// place puts l within its cause if that is still open, and otherwise at the top level.
+func (p *Printer) place(l Line, seq uint64) *span {
+	s := &span{Line: l, placed: seq}
+	s.Offset = l.Time.Sub(p.opts.Origin)
+	p.held += s.weigh()
+	if parent := p.open[l.Cause]; parent != nil {
 		s.root, parent.children = parent.root, append(parent.children, s)
 	} else {
-		s.root, s.offset, p.roots = s, offset(e.Time.Sub(p.origin)), append(p.roots, s)
+		s.root, p.roots = s, append(p.roots, s)
 	}
 	return s
 }
@@ -102,35 +143,45 @@ func (p *Printer) end(e *journal.Event) {
 	s := p.open[e.Ref]
 	if s == nil {
 		// Its beginning was dropped or is printed already. The end says all of it again.
-		if s = p.place(newSpan(e), e); s.root == s {
-			s.note = "ended here"
-		}
-	} else {
-		delete(p.open, e.Ref)
-		s.root.unfinished--
+		p.place(LineOf(e), e.Seq).endOnly = true
+		return
 	}
-	s.finish(e)
+	delete(p.open, e.Ref)
+	s.root.unfinished--
+	s.End(e)
+	p.held += s.weigh()
 }
 
-func (p *Printer) remark(e *journal.Event, text string) {
-	if text != "" {
-		p.place(&span{row: row{title: text}}, &journal.Event{Time: e.Time})
+func (p *Printer) remark(e *journal.Event, text string, failed bool) {
+	if text == "" {
+		return
 	}
+	l := Line{Kind: string(e.Kind), Seq: e.Seq, Time: e.Time, Owner: e.Owner, Status: e.Status, Text: text}
+	if failed {
+		l.Outcome, l.Error = journal.Failed, cmp.Or(e.Error, e.Detail)
+	}
+	p.place(l, e.Seq)
 }
 
-func (p *Printer) printFirst(openNote string) {
+func (p *Printer) printFirst(openNote string, final bool) {
 	root := p.roots[0]
 	p.roots[0], p.roots = nil, p.roots[1:]
+	root.choose(func(s *span) bool {
+		if p.held -= s.weight; s.Open {
+			delete(p.open, s.Seq)
+			s.Duration = p.now.Sub(s.Time)
+		}
+		return p.opts.Filter.Match(&s.Line, s.Open && final)
+	})
 	scale := root.longest()
-	root.walk(0, func(s *span, depth int) {
-		p.held--
-		if s.open {
-			delete(p.open, s.seq)
-			s.note = openNote
+	root.walk(0, func(s *span) {
+		if !s.shown || p.table.err != nil {
+			return
 		}
-		if s.depth = depth; s.title == "" || depth > 0 {
-			s.bar = bar(s.took, scale)
+		if p.lines++; p.opts.Data != nil {
+			p.table.err = p.opts.Data(&s.Line)
+		} else {
+			p.table.add(s.row(openNote, scale))
 		}
-		p.table.add(s.row)
 	})
 }

@@ -230,7 +230,7 @@ func TestAStuckStepHoldsBoundedMemory(t *testing.T) {
 	}
 	s.end(stuck, 0)
 	var out strings.Builder
-	p := New(&out)
+	p := New(&out, Options{})
 	for _, e := range s.events {
 		if err := p.Add(e); err != nil || p.held > maxHeld || len(p.table.rows) > pageRows {
 			t.Fatalf("holds %d spans and %d rows: %v", p.held, len(p.table.rows), err)
@@ -267,7 +267,7 @@ func TestDurations(t *testing.T) {
 	for d, want := range map[time.Duration]string{
 		0: "0µs", 99 * us: "99µs", 100 * us: "0.1ms", 999_990 * us: "1.00s", 31020 * time.Millisecond: "31.02s", 2 * time.Hour: "2h0m0s",
 	} {
-		if got := duration(d); got != want {
+		if got := Duration(d); got != want {
 			t.Errorf("%v: got %s, want %s", d, got, want)
 		}
 	}
