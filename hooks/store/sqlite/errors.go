@@ -36,6 +36,8 @@ func classify(err error) error {
 		return fmt.Errorf("%w: %w; check the quota, the limit on file size, and the disk itself", store.ErrFull, err)
 	case primary == codes.SQLITE_CORRUPT, primary == codes.SQLITE_NOTADB, primary == codes.SQLITE_CONSTRAINT:
 		return damaged("%w", err)
+	case extended == codes.SQLITE_IOERR_SHORT_READ:
+		return damaged("it is cut short: %w", err)
 	case primary == codes.SQLITE_ERROR: // the statements are fixed, so it is the schema that is wrong
 		return damaged("%w", err)
 	case primary == codes.SQLITE_BUSY:
