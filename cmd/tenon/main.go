@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
+	"github.com/tenonfx/tenon/cmd/tenon/internal/events"
 )
 
 func main() {
@@ -29,6 +30,7 @@ func root() *cobra.Command {
 	cmd.AddCommand(
 	// One line for each package of commands.
 	)
+	cmd.AddCommand(events.Commands()...)
 	return cmd
 }
 

@@ -10,12 +10,15 @@ import (
 	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/tenonfx/tenon/cmd/tenon/internal/events/eventstest"
 )
 
 // TestMain lets scripts run these programs as real processes.
 func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){
-		"tenon": main,
+		"seed-events": eventstest.Seed,
+		"tenon":       main,
 	})
 }
 

@@ -1,0 +1,133 @@
+// Package events holds the commands that work on an app's event store.
+package events
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
+	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/hooks/store/sqlite"
+)
+
+const timeLayout = "2006-01-02 15:04:05.000"
+
+// Commands returns "events" and "overrides".
+func Commands() []*cobra.Command {
+	events, overrides := listCommand(), overridesCommand()
+	events.AddCommand(consumersCommand(), skipCommand(), forgetCommand())
+	overrides.AddCommand(clearCommand())
+	all := []*cobra.Command{events, overrides}
+	for _, cmd := range all {
+		cli.RunDirFlag(cmd)
+		cmd.PersistentFlags().String("db", "", "the event store's `file` (default: events.db in the run folder)")
+		cmd.PersistentFlags().Bool("json", false, "print JSON, one object a line")
+	}
+	return all
+}
+
+// session is one run of a command, with its store open.
+type session struct {
+	ctx   context.Context
+	cmd   *cobra.Command
+	store store.Store
+	out   io.Writer
+	json  bool
+}
+
+func withStore(cmd *cobra.Command, run func(session) error) error {
+	path, err := storePath(cmd)
+	if err != nil {
+		return err
+	}
+	s, err := sqlite.Open(cmd.Context(), path, sqlite.MustExist())
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("there is no event store at %s; run this in the app's folder, or name the file with --db", path)
+	} else if err != nil {
+		return err
+	}
+	asJSON := cmd.Flag("json").Value.String() == "true"
+	return errors.Join(run(session{ctx: cmd.Context(), cmd: cmd, store: s, out: cmd.OutOrStdout(), json: asJSON}), s.Close())
+}
+
+func storePath(cmd *cobra.Command) (string, error) {
+	switch db := cmd.Flag("db"); {
+	case !db.Changed:
+		dir, err := cli.RunDir(cmd)
+		return filepath.Join(dir, "events.db"), err
+	case db.Value.String() == "":
+		return "", cli.Usagef("--db is empty; name a file")
+	case cmd.Flag("run-dir").Changed:
+		return "", cli.Usagef("give --db or --run-dir, not both")
+	default:
+		return db.Value.String(), nil
+	}
+}
+
+// table prints items as JSON lines, or as columns under a header, which has tabs between its words.
+func table[T any](s session, items []T, none, header string, cells func(T) []any) error {
+	if s.json {
+		for _, item := range items {
+			if err := cli.JSON(s.out, item); err != nil {
+				return err
+			}
+		}
+		return nil
+	} else if len(items) == 0 {
+		_, err := fmt.Fprintln(s.out, none)
+		return err
+	}
+	w := tabwriter.NewWriter(s.out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(w, header)
+	for _, item := range items {
+		var line []string
+		for _, cell := range cells(item) {
+			line = append(line, cli.Escape(fmt.Sprint(cell)))
+		}
+		fmt.Fprintln(w, strings.Join(line, "\t"))
+	}
+	return w.Flush()
+}
+
+// done reports a change.
+func (s session) done(result map[string]any, format string, args ...any) error {
+	if s.json {
+		return cli.JSON(s.out, result)
+	}
+	_, err := fmt.Fprintln(s.out, cli.Escape(fmt.Sprintf(format, args...)))
+	return err
+}
+
+// namedArgs wants the n arguments that Use names. None may be empty, which a lookup could take for "all".
+func namedArgs(n int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) != n || slices.Contains(args, "") {
+			return fmt.Errorf("want %s, got %q", cmd.Use[len(cmd.Name())+1:], args)
+		}
+		return nil
+	}
+}
+
+// completeNames offers the names that list finds in the store for the next argument.
+func completeNames(list func(s session, args []string) []string) cobra.CompletionFunc {
+	return func(cmd *cobra.Command, args []string, _ string) (names []string, _ cobra.ShellCompDirective) {
+		_ = withStore(cmd, func(s session) error { // with no store there is nothing to offer
+			for _, name := range list(s, args) {
+				if cli.Escape(name) == name {
+					names = append(names, name)
+				}
+			}
+			return nil
+		})
+		return names, cobra.ShellCompDirectiveNoFileComp
+	}
+}
