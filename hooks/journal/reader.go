@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"time"
+	"unicode/utf8"
 )
 
 // The format of trace files that this release writes. It reads this version and all before it.
@@ -62,6 +63,8 @@ func NewReader(r io.Reader) (*Reader, error) {
 	switch {
 	case errors.Is(err, io.EOF):
 		return nil, fmt.Errorf("the file is empty: %w", ErrTorn)
+	case errors.Is(err, ErrTorn) && bytes.Contains(tr.partial, []byte("}\r{")):
+		return nil, fmt.Errorf("line %d: %w: its lines end in CR alone; save it with LF or CRLF", tr.line, ErrDamaged)
 	case errors.Is(err, ErrTorn) && tr.partial[0] != '{': // some other file, with no line end
 	case err != nil:
 		return nil, err
@@ -71,13 +74,21 @@ func NewReader(r io.Reader) (*Reader, error) {
 		Format  string `json:"format"`
 		Version int    `json:"version"`
 	}
-	ours := json.Unmarshal(line, &h) == nil && h.Format == Format && h.Version >= 1
-	if ours && h.Version > Version {
+	err = json.Unmarshal(line, &h)
+	switch {
+	case h.Format != Format:
+		return nil, fmt.Errorf("line %d: %w: it does not start with a %s header on a line of its own", tr.line, ErrDamaged, Format)
+	case err != nil:
+	case h.Version < 1:
+		err = errors.New("it needs a version of 1 or more")
+	case h.Version > Version:
 		return nil, fmt.Errorf("line %d: %w: the file has version %d, and this release reads up to %d; upgrade Tenon",
 			tr.line, ErrVersion, h.Version, Version)
+	default:
+		err = json.Unmarshal(line, &tr.header)
 	}
-	if !ours || json.Unmarshal(line, &tr.header) != nil {
-		return nil, fmt.Errorf("line %d: %w: it does not start with a %s header", tr.line, ErrDamaged, Format)
+	if err != nil {
+		return nil, fmt.Errorf("line %d: %w: in the header: %w", tr.line, ErrDamaged, plain(err))
 	}
 	return tr, nil
 }
@@ -95,16 +106,26 @@ func (r *Reader) Next() (Event, error) {
 	var e Event
 	switch err = json.Unmarshal(line, &e); {
 	case err != nil:
+	case !utf8.Valid(line): // json would quietly put U+FFFD in its place
+		err = errors.New("it is not UTF-8; if the file was saved in another encoding, save it as UTF-8")
 	case e.Kind == "" || e.Time.IsZero():
 		err = errors.New("an event needs a kind and a time")
 	case e.Seq <= r.seq:
 		err = fmt.Errorf("event %d comes after event %d", e.Seq, r.seq)
 	}
 	if err != nil {
-		return Event{}, fmt.Errorf("line %d: %w: %w", r.line, ErrDamaged, err)
+		return Event{}, fmt.Errorf("line %d: %w: %w", r.line, ErrDamaged, plain(err))
 	}
 	r.seq = e.Seq
 	return e, nil
+}
+
+// plain rewords the error of a bad time, which repeats the text at any length and with a DEL unescaped.
+func plain(err error) error {
+	if bad, ok := errors.AsType[*time.ParseError](err); ok {
+		return fmt.Errorf("%.40q is not an RFC 3339 time, such as 2026-03-01T09:30:00Z", bad.Value)
+	}
+	return err
 }
 
 // readLine returns the next line that isn't blank. It is good until the next call.

@@ -81,6 +81,25 @@ func TestReader(t *testing.T) {
 	}
 }
 
+func TestReaderNamesTheCause(t *testing.T) {
+	for cause, text := range map[string]string{
+		"not UTF-8":     header + strings.Replace(line(1), "é", "\xe9", 1),
+		"CR alone":      strings.ReplaceAll(header+line(1), "\n", "\r"),
+		"pid":           strings.Replace(header, "7", `"7"`, 1),
+		"version":       strings.Replace(header, "1", "1.0", 1),
+		"1 or more":     `{"format":"tenon-trace"}`,
+		"2026-03-01 09": `{"format":"tenon-trace","version":1,"started":"2026-03-01 09:30:00Z"}`,
+	} {
+		r, err := journal.NewReader(strings.NewReader(text))
+		if err == nil {
+			_, err = r.Next()
+		}
+		if !errors.Is(err, journal.ErrDamaged) || !strings.Contains(err.Error(), cause) {
+			t.Errorf("got %v, want damage that names %q", err, cause)
+		}
+	}
+}
+
 func TestReaderPassesOnAReadError(t *testing.T) {
 	equal(t, story(io.MultiReader(strings.NewReader(header+line(1)+"{"), iotest.ErrReader(errors.New("disk")))), "1 disk")
 }
