@@ -17,7 +17,7 @@ func ExampleMemory() {
 	defer s.Close()
 	for _, item := range []string{"tea", "milk"} {
 		if _, err := s.Append(ctx, "orderPlaced", store.Event{ID: item, Version: 1, Payload: []byte(item)}); err != nil {
-			log.Fatal(err)
+			fmt.Println(err)
 		}
 	}
 	events, err := s.Read(ctx, "orderPlaced", 1, 10)

@@ -37,10 +37,10 @@ func TestRefusedWritesLoseNothing(t *testing.T) {
 	}
 	tu.Fails(t, err, store.ErrFull, path)
 	tu.Equal(t, len(acknowledged) > 0, true)
-	tu.Equal(t, payloads(t, s, "a"), acknowledged)
+	tu.Equal(t, payloads(t, s), acknowledged)
 
 	tu.OK(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &before))
 	tu.OK(t, add(t.Context(), s, "a", "room again"))
 	tu.OK(t, s.Close())
-	tu.Equal(t, payloads(t, open(t, path), "a"), append(acknowledged, "room again"))
+	tu.Equal(t, payloads(t, open(t, path)), append(acknowledged, "room again"))
 }

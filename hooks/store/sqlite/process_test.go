@@ -77,7 +77,7 @@ func TestProcessesCreateAndShareAFile(t *testing.T) {
 			c.finish(t)
 		}
 		next := map[string]int{}
-		for _, payload := range payloads(t, open(t, path), "a") {
+		for _, payload := range payloads(t, open(t, path)) {
 			name := payload[:1]
 			tu.Equal(t, payload, fmt.Sprint(name, " ", next[name]))
 			next[name]++
@@ -93,7 +93,7 @@ func TestWaitSeesAnotherProcess(t *testing.T) {
 		waited := tu.Async(func() error { return s.Wait(t.Context(), "a", (round+1)*childEvents-1) })
 		fmt.Fprintln(c.in, path)
 		tu.OK(t, tu.Recv(t, waited))
-		tu.Equal(t, len(payloads(t, s, "a")), int(round+1)*childEvents)
+		tu.Equal(t, len(payloads(t, s)), int(round+1)*childEvents)
 		c.finish(t)
 	}
 }

@@ -58,9 +58,10 @@ func readAll(ctx context.Context, s store.Store, stream string) (all []store.Eve
 	}
 }
 
-func payloads(t *testing.T, s store.Store, stream string) (all []string) {
+// payloads returns those of stream "a".
+func payloads(t *testing.T, s store.Store) (all []string) {
 	t.Helper()
-	events, err := readAll(t.Context(), s, stream)
+	events, err := readAll(t.Context(), s, "a")
 	tu.OK(t, err)
 	for _, e := range events {
 		all = append(all, string(e.Payload))
@@ -169,10 +170,10 @@ func TestALockedFileHoldsUpOnlyWrites(t *testing.T) {
 	defer cancel()
 	tu.Fails(t, add(ctx, s, "b", "given up"), context.DeadlineExceeded)
 	late := tu.Async(func() error { return add(t.Context(), s, "a", "after") })
-	tu.Equal(t, payloads(t, open(t, path), "a"), []string{"before"})
+	tu.Equal(t, payloads(t, open(t, path)), []string{"before"})
 	tu.OK(t, tu.Err(other.Exec("COMMIT")))
 	tu.OK(t, tu.Recv(t, late))
-	tu.Equal(t, payloads(t, s, "a"), []string{"before", "after"})
+	tu.Equal(t, payloads(t, s), []string{"before", "after"})
 }
 
 func TestTrimTakesSeveralSteps(t *testing.T) {
@@ -183,7 +184,7 @@ func TestTrimTakesSeveralSteps(t *testing.T) {
 	var kept int
 	tu.OK(t, raw(t, path, "SELECT 1").QueryRow("SELECT count(*) FROM events").Scan(&kept))
 	tu.Equal(t, kept, 2)
-	tu.Equal(t, len(payloads(t, s, "a")), 2)
+	tu.Equal(t, len(payloads(t, s)), 2)
 }
 
 func TestCancelledCallsSayThatAndNothingElse(t *testing.T) {

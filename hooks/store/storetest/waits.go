@@ -29,6 +29,7 @@ func wait(s subject) {
 	})
 	s.blocks("a", 0)
 	s.add("b", "1", "2")
+	s.blocks("b", 2)
 	s.add("a", "1")
 	s.ok(s.Wait(s.ctx, "a", 0))
 	s.blocks("a", 1)
