@@ -153,11 +153,13 @@ func TestModuleWorksNestedReusedAndWithAnotherFxLogger(t *testing.T) {
 
 func TestBadHostSettings(t *testing.T) {
 	for says, opt := range map[string]fx.Option{
-		"above zero":      apptest.Set("host.slowAfter", "0s"),
-		"maxFiles":        apptest.Set("journal.maxFiles", 0),
-		`"json"`:          apptest.Set("log.format", "xml"),
-		"is not a folder": app.Dir("absent"),
-		"is nil":          app.LogHandler(nil),
+		"above zero":             apptest.Set("host.slowAfter", "0s"),
+		"maxFiles":               apptest.Set("journal.maxFiles", 0),
+		`"json"`:                 apptest.Set("log.format", "xml"),
+		"is not a folder":        app.Dir("absent"),
+		`did you mean "journal"`: apptest.Set("jornal.file", false),
+		"OnlyOnce":               app.Module(),
+		"is nil":                 app.LogHandler(nil),
 	} {
 		t.Run(says, func(t *testing.T) { tu.Fails(t, tu.Err(apptest.Try(t, opt)), nil, says) })
 	}

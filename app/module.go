@@ -32,7 +32,7 @@ func Module() fx.Option {
 		fx.WithLogger(func(h *host) fxevent.Logger { return h.Tracer() }),
 		fx.Module("tenon",
 			fx.Provide(
-				func() *directive.Collector { return new(directive.Collector) },
+				moduleMayBeGivenOnlyOnce,
 				newHost,
 				// These need no config, so main's own fx logger can use them.
 				func(h *host) (*slog.Logger, *hooks.Journal, *hooks.Consumers, *plugin.Host, *http.Server) {
@@ -61,6 +61,9 @@ func Dir(path string) fx.Option {
 func LogHandler(h slog.Handler) fx.Option {
 	return directive.New(&engine.LogHandler{Handler: h, At: source.Caller().String()})
 }
+
+// moduleMayBeGivenOnlyOnce has that name because fx prints it when it is provided twice.
+func moduleMayBeGivenOnlyOnce() *directive.Collector { return new(directive.Collector) }
 
 type host struct {
 	*engine.Host

@@ -42,6 +42,9 @@ func (h *Host) Configure(payloads []any) (err error) {
 	if err := b.resolve(loading); err != nil {
 		return err
 	}
+	if err := h.checkTestSettings(); err != nil {
+		return err
+	}
 	store, err := h.readConfig(h.loaded, nil)
 	if err != nil {
 		return err

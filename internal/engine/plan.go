@@ -89,7 +89,7 @@ func (h *Host) drop(req Request, want map[string]bool) error {
 		}
 	}
 	if len(dependents) > 0 && !req.Cascade {
-		return fmt.Errorf("%w: %s; unload them first, or ask for a cascade", ErrRequired, strings.Join(dependents, ", "))
+		return fmt.Errorf("%w: %s; unload them first, or ask for a cascade (plugin.Cascade)", ErrRequired, strings.Join(dependents, ", "))
 	}
 	return nil
 }

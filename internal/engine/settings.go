@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/samber/lo"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/tenonfx/tenon/internal/logs"
 	"github.com/tenonfx/tenon/internal/recorder"
 	"github.com/tenonfx/tenon/internal/settings"
+	"github.com/tenonfx/tenon/internal/suggest"
 )
 
 // environment is what is settled once, at boot.
@@ -96,6 +98,27 @@ func (h *Host) readConfig(plugins []*Instance, sets []settings.Override) (*setti
 		Plugins:   lo.Map(plugins, func(in *Instance, _ int) settings.Source { return in.source() }),
 		Overrides: slices.Concat(lo.FromSlicePtr(directive.Of[settings.Override](h.main.payloads)), sets),
 	})
+}
+
+// checkTestSettings refuses an apptest.Set whose section is a slip of the pen: it would set nothing.
+func (h *Host) checkTestSettings() error {
+	overrides := directive.Of[settings.Override](h.main.payloads)
+	if len(overrides) == 0 {
+		return nil
+	}
+	sections := slices.Concat(h.coreSections(), h.main.source().Sections)
+	for _, in := range h.loaded {
+		sections = append(sections, in.source().Sections...)
+	}
+	known := lo.Map(sections, func(s *settings.Section, _ int) string { return s.Name })
+	for _, o := range overrides {
+		name, _, _ := strings.Cut(o.Key, ".")
+		isPlugin := slices.ContainsFunc(h.entries, func(e *catalog.Entry) bool { return e.Name == name })
+		if hint := suggest.Hint(name, known); hint != "" && !isPlugin && len(name) > 3 {
+			return fmt.Errorf("apptest.Set (%s): no section is named %q%s", o.At, name, hint)
+		}
+	}
+	return nil
 }
 
 // valid returns a section if it is good. If it is not, freezing config will say why.

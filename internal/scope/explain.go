@@ -24,10 +24,12 @@ func (u *Unit) Explain(err error) error {
 func (u *Unit) whyMissing(set *kernel.Set, name string) error {
 	switch err := u.heldByOther(set, name); {
 	case u.provides[name]:
-		return fmt.Errorf("%w: the singleton %s is fx.Private to an inner module, or no request service of %v takes it: "+
-			"take it as a parameter of a constructor, without fx.Private", ErrNotVisible, name, u.owner)
+		return fmt.Errorf("%w: %s is a singleton that no request service of %v takes, or is fx.Private to an inner module: "+
+			"provide it with di.PerRequest, or take it as a parameter of a constructor that is", ErrNotVisible, name, u.owner)
 	case err != nil:
 		return err
+	case name == "fiber.Router" || name == "*fiber.App":
+		return fmt.Errorf("%w: the host gives out no %s: take Tenon's *http.Router, whose routes it can remove", ErrMissing, name)
 	case u.isMain():
 		return fmt.Errorf("%w: nothing provides %s: add a constructor with fx.Provide, di.PerRequest or di.Transient, "+
 			"or load a plugin that exports it as di.Public", ErrMissing, name)
