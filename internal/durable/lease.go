@@ -41,7 +41,7 @@ func (l *Log) free(c store.Cursor) bool {
 
 func cursor(ctx context.Context, s store.Store, stream, name string) (store.Cursor, error) {
 	cursors, err := s.Cursors(ctx, stream)
-	if i := slices.IndexFunc(cursors, func(c store.Cursor) bool { return c.Name == name }); i >= 0 {
+	if i := slices.IndexFunc(cursors, func(c store.Cursor) bool { return c.Stream == stream && c.Name == name }); i >= 0 {
 		return cursors[i], nil
 	}
 	return store.Cursor{Stream: stream, Name: name}, err
