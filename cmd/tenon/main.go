@@ -12,6 +12,8 @@ import (
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/events"
+	"github.com/tenonfx/tenon/cmd/tenon/internal/replay"
+	"github.com/tenonfx/tenon/cmd/tenon/internal/trace"
 )
 
 func main() {
@@ -28,7 +30,8 @@ func root() *cobra.Command {
 		Version: version(),
 	}
 	cmd.AddCommand(
-	// One line for each package of commands.
+		replay.Command(),
+		trace.Command(),
 	)
 	cmd.AddCommand(events.Commands()...)
 	return cmd

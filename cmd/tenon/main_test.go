@@ -1,11 +1,14 @@
 package main
 
 import (
+	"encoding/json"
 	"errors"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -19,6 +22,8 @@ func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){
 		"seed-events": eventstest.Seed,
 		"tenon":       main,
+		"stuckapp":    stuckApp,
+		"busyapp":     busyApp,
 	})
 }
 
@@ -32,8 +37,12 @@ func TestScripts(t *testing.T) {
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"exits": exits,
-			"await": await,
+			"exits":   exits,
+			"await":   await,
+			"gobuild": gobuild,
+			"glob":    glob,
+			"chomp":   chomp,
+			"isjson":  isJSON,
 		},
 	})
 }
@@ -74,4 +83,43 @@ func await(ts *testscript.TestScript, neg bool, args []string) {
 			ts.Fatalf("%s never matched %s:\n%s", args[1], args[0], data)
 		}
 	}
+}
+
+// gobuild PACKAGE FILE builds a program of this module.
+func gobuild(ts *testscript.TestScript, neg bool, args []string) {
+	if neg || len(args) != 2 {
+		ts.Fatalf("usage: gobuild PACKAGE FILE")
+	}
+	if out, err := exec.Command("go", "build", "-o", ts.MkAbs(args[1]), "../../"+args[0]).CombinedOutput(); err != nil {
+		ts.Fatalf("%v\n%s", err, out)
+	}
+}
+
+// glob VARIABLE PATTERN waits for a file that matches, and sets the variable to it.
+func glob(ts *testscript.TestScript, neg bool, args []string) {
+	if neg || len(args) != 2 {
+		ts.Fatalf("usage: glob VARIABLE PATTERN")
+	}
+	for tick, deadline := time.Tick(5*time.Millisecond), time.Now().Add(time.Minute); time.Now().Before(deadline); <-tick {
+		if files, _ := filepath.Glob(ts.MkAbs(args[1])); len(files) > 0 {
+			ts.Setenv(args[0], files[0])
+			return
+		}
+	}
+	ts.Fatalf("no file matches %s", args[1])
+}
+
+// isjson checks that stdout is one JSON value.
+func isJSON(ts *testscript.TestScript, neg bool, _ []string) {
+	if json.Valid([]byte(ts.ReadFile("stdout"))) == neg {
+		ts.Fatalf("stdout is JSON: %v", neg)
+	}
+}
+
+// chomp FROM TO copies a file without its last line end, which an archive can't leave out.
+func chomp(ts *testscript.TestScript, neg bool, args []string) {
+	if neg || len(args) != 2 {
+		ts.Fatalf("usage: chomp FROM TO")
+	}
+	ts.Check(os.WriteFile(ts.MkAbs(args[1]), []byte(strings.TrimSuffix(ts.ReadFile(args[0]), "\n")), 0o600))
 }
