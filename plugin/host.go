@@ -60,6 +60,13 @@ func (h *Host) Reload(ctx context.Context, name string, opts ...ChangeOption) (R
 	return h.change(ctx, engine.Reload, name, source.Caller(), opts)
 }
 
+// Refresh reads config and the plugin files again, and in one transaction loads the plugins that
+// they now switch on, unloads those that they now switch off, and reloads those whose settings have
+// changed: a section that the plugin declares, or the top-level key of its name.
+func (h *Host) Refresh(ctx context.Context, opts ...ChangeOption) (Report, error) {
+	return h.change(ctx, engine.Refresh, "", source.Caller(), opts)
+}
+
 func (h *Host) change(ctx context.Context, op engine.Op, name string, at source.Pos, opts []ChangeOption) (Report, error) {
 	req := engine.Request{Op: op, Name: name, At: at.String()}
 	for _, o := range opts {

@@ -29,6 +29,12 @@ func Exclusive() fx.Option {
 	return directive.New(&engine.Exclusive{At: source.Caller().String()})
 }
 
+// Replace has a plugin take the place of the other one of its name, such as a bundled plugin.
+// Without it, two plugins of one name are an error.
+func Replace() fx.Option { return directive.New(&replace{at: source.Caller()}) }
+
+type replace struct{ at source.Pos }
+
 // Loader adds a way to load the plugins that config/plugin.yaml gives a path. On each load of one,
 // load gets its folder and its meta.json, and returns its options, or nil to leave it to the next
 // loader. The host reads the folder's config/ itself. A loader belongs in main or a bundle.

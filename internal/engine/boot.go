@@ -79,6 +79,7 @@ func (h *Host) findPlugins() (err error) {
 	if h.entries, err = h.readCatalog(); err != nil {
 		return err
 	}
+	h.enabled = enabled(h.entries)
 	if err := h.openStore(); err != nil {
 		return err
 	}

@@ -20,9 +20,10 @@ type Op string
 
 // The kinds of change.
 const (
-	Load   Op = "load"
-	Unload Op = "unload"
-	Reload Op = "reload"
+	Load    Op = "load"
+	Unload  Op = "unload"
+	Reload  Op = "reload"
+	Refresh Op = "refresh"
 )
 
 // Request asks for a change.
@@ -42,7 +43,9 @@ type Report struct {
 // Change makes one change as a transaction. Unless the error is ErrUnclean, a failure changes nothing.
 func (h *Host) Change(ctx context.Context, req Request) (Report, error) {
 	report, err := h.change(ctx, req)
-	if err != nil {
+	if err != nil && req.Op == Refresh {
+		err = fmt.Errorf("refresh the plugins: %w", err)
+	} else if err != nil {
 		err = fmt.Errorf("%s plugin %q: %w", req.Op, req.Name, err)
 	}
 	return report, err
@@ -65,6 +68,10 @@ func (h *Host) change(ctx context.Context, req Request) (_ Report, err error) {
 		p.report.Undone = h.effectsOf(p.old)
 		return p.report, nil
 	}
+	if len(p.old)+len(p.fresh) == 0 {
+		h.keep(p)
+		return Report{}, nil
+	}
 	if err := h.checkCaller(ctx, ownersOf(p.old)); err != nil {
 		return Report{}, err
 	}
@@ -79,7 +86,7 @@ func (h *Host) change(ctx context.Context, req Request) (_ Report, err error) {
 	if err := t.run(ctx); err != nil {
 		return Report{Unloaded: t.lost, Cut: t.report.Cut}, errors.Join(err, errors.Join(t.errs...))
 	}
-	h.entries = p.entries
+	h.keep(p)
 	for _, name := range p.report.Unloaded {
 		h.followed[name] = true
 	}
@@ -91,6 +98,13 @@ func (h *Host) change(ctx context.Context, req Request) (_ Report, err error) {
 		return p.report, fmt.Errorf("%w: %w", ErrUnclean, err)
 	}
 	return p.report, nil
+}
+
+// keep remembers the files as the plan found them.
+func (h *Host) keep(p *plan) {
+	if h.entries = p.entries; p.enabled != nil {
+		h.enabled = p.enabled
+	}
 }
 
 // announce tells the plugins that are being served about each one that goes or comes.

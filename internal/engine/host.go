@@ -78,6 +78,7 @@ type Host struct {
 	entries         []*catalog.Entry
 	loaded          []*Instance         // in load order
 	sets            []settings.Override // what loaded owners set in configWillLoad
+	enabled         map[string]bool     // what the plugin files had on, at boot or the last refresh
 	followed        map[string]bool     // unloaded by a cascade, and so brought back by one
 	building, built bool
 

@@ -88,7 +88,7 @@ func (in *Instance) Record(typ, name, at string, undo func(context.Context) erro
 	switch {
 	case undo == nil:
 		return in.owner.Refuse(spec.Event, errNilFunc)
-	case typ == "", lo.Contains([]string{"hook", "handler", "route", "middleware", "service", "onStop", "projection", "consumer"}, typ):
+	case typ == "", lo.Contains([]string{"hook", "handler", "route", "middleware", "service", "onStop", "projection", "consumer", "extension"}, typ):
 		spec.Attach = func(*kernel.Effect) error { return errors.New("an effect needs a kind that is not one of the host's") }
 	}
 	return in.owner.Add(spec)

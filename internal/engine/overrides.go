@@ -58,7 +58,7 @@ func (h *Host) applyOverrides() error {
 
 // persist stores a change that has been made, so that the next boot makes it too.
 func (h *Host) persist(ctx context.Context, req Request, r Report) error {
-	if !req.Persist || len(r.Loaded)+len(r.Unloaded) == 0 {
+	if !req.Persist || req.Op == Refresh || len(r.Loaded)+len(r.Unloaded) == 0 {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), h.k.Timeouts().LoadTimeout)

@@ -19,16 +19,21 @@ type plan struct {
 	order   []*catalog.Entry // of all that is loaded afterwards
 	fresh   map[string]bool  // those that get a new instance
 	old     []*Instance      // the instances that go, in load order
+	enabled map[string]bool  // what the files have on; nil unless it is a refresh
 	report  Report
 }
 
 func (h *Host) plan(req Request) (p *plan, err error) {
+	if req.Op == Refresh {
+		return h.planRefresh()
+	}
 	p = &plan{entries: h.entries, fresh: map[string]bool{}}
 	loaded := byName(h.loaded)
 	if req.Op != Unload {
-		if p.entries, err = h.refresh(req.Name, loaded); err != nil {
+		if p.entries, err = h.readCatalog(); err != nil {
 			return nil, err
 		}
+		p.entries = h.keepRunning(p.entries, req.Name, loaded)
 	}
 	index := lo.KeyBy(p.entries, func(e *catalog.Entry) string { return e.Name })
 	want := lo.MapValues(loaded, func(*Instance, string) bool { return true })
@@ -58,12 +63,8 @@ func (h *Host) plan(req Request) (p *plan, err error) {
 	return p, h.checkPlan(p, want)
 }
 
-// refresh reads the catalog again. A running plugin keeps the metadata that it was loaded with.
-func (h *Host) refresh(target string, loaded map[string]*Instance) ([]*catalog.Entry, error) {
-	entries, err := h.readCatalog()
-	if err != nil {
-		return nil, err
-	}
+// keepRunning gives each running plugin but target the metadata that it was loaded with.
+func (h *Host) keepRunning(entries []*catalog.Entry, target string, loaded map[string]*Instance) []*catalog.Entry {
 	unlisted := maps.Clone(loaded)
 	for i, e := range entries {
 		if in := loaded[e.Name]; in != nil && e.Name != target {
@@ -76,7 +77,7 @@ func (h *Host) refresh(target string, loaded map[string]*Instance) ([]*catalog.E
 			entries = append(entries, in.entry)
 		}
 	}
-	return entries, nil
+	return entries
 }
 
 // drop takes the target out of want, and with a cascade, all that require it.

@@ -128,7 +128,7 @@ func (v *View) attach(l *listener, typ reflect.Type) error {
 			return errors.New("a consumer needs a name of printable characters, without spaces")
 		}
 		if i := slices.IndexFunc(v.r.listeners, func(other *listener) bool {
-			return other.Step.Type == l.Step.Type && other.Stream == l.Stream && other.Name == l.Name && together(v.owner, other.Owner)
+			return other.Step.Type == l.Step.Type && other.Stream == l.Stream && other.Name == l.Name && kernel.Together(v.owner, other.Owner)
 		}); i >= 0 {
 			return fmt.Errorf("%v (%s) has a consumer of that name on hook %q; choose another",
 				v.r.listeners[i].Owner, v.r.listeners[i].Step.At, l.Stream)

@@ -117,9 +117,6 @@ func (s *slot) pick(set *kernel.Set) []*handler {
 	return kernel.Pick(set, s.handlers, func(h *handler) *kernel.Effect { return h.effect })
 }
 
-// together reports whether two owners are, or are about to be, served at the same time.
-func together(a, b *kernel.Owner) bool { return a.Set().Has(b) || b.Staged() && b.Set().Has(a) }
-
 // fits reports whether a handler and a hook agree on the payload. By name, anything goes.
 func fits(a, b reflect.Type) bool {
 	loose := reflect.TypeFor[any]()

@@ -98,12 +98,12 @@ func (v *View) mayInsert(name string, typ reflect.Type, opts Options) error {
 	}
 	if s := v.r.slots[name]; s != nil {
 		for _, other := range s.inserts {
-			if together(v.owner, other.effect.Owner) {
+			if kernel.Together(v.owner, other.effect.Owner) {
 				return fmt.Errorf("%w, by %s; choose another name", ErrDuplicate, other.effect.Where())
 			}
 		}
 		for _, h := range s.handlers {
-			if together(v.owner, h.effect.Owner) && !fits(h.typ, typ) {
+			if kernel.Together(v.owner, h.effect.Owner) && !fits(h.typ, typ) {
 				return fmt.Errorf("%w: %v, but a handler of %s waits for %v", ErrPayload, typ, h.effect.Where(), h.typ)
 			}
 		}

@@ -65,6 +65,7 @@ type Kernel struct {
 	deadline  atomic.Pointer[time.Time]
 	current   atomic.Pointer[Set]
 	instances atomic.Uint64
+	entries   sync.Map // by kind, a []*Entry that is copied on write
 	visits    visits
 	closing   sync.Mutex    // orders Enter against the closing of drained owners
 	idle      chan struct{} // nudges the one drain that can be running
@@ -144,6 +145,9 @@ func (k *Kernel) prepare(next *Set) (publish []func(), err error) {
 
 func (k *Kernel) swap(next *Set, publish []func()) {
 	prev := k.Current()
+	if next.HasPaused() {
+		k.noteOffers(next)
+	}
 	ids := make([]uint64, len(next.Owners))
 	for i, o := range next.Owners {
 		ids[i] = o.ID

@@ -11,6 +11,7 @@ type Set struct {
 	Owners   []*Owner
 	rank     map[*Owner]int
 	paused   map[*Owner]bool
+	offers   map[string][]string // by kind, the names of the paused owners' entries
 	replaced chan struct{}
 }
 

@@ -46,6 +46,21 @@ func (s *Store) RunDir() string {
 	return filepath.Join(s.dir, cmp.Or(dir, "run"))
 }
 
+// Same reports whether a top-level key has the same value in both stores.
+func (s *Store) Same(other *Store, key string) bool {
+	return reflect.DeepEqual(s.plain(key), other.plain(key))
+}
+
+func (s *Store) plain(key string) any {
+	s.mu.RLock()
+	node := s.root.Fields[key]
+	s.mu.RUnlock()
+	if node == nil {
+		return nil
+	}
+	return node.Plain()
+}
+
 // Sets returns what Set changed on this store, in order, for a later Load to replay.
 func (s *Store) Sets() []Override {
 	s.mu.RLock()

@@ -1,0 +1,48 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/internal/catalog"
+	"github.com/tenonfx/tenon/internal/settings"
+)
+
+// enabled returns the names that the plugin files have on.
+func enabled(entries []*catalog.Entry) map[string]bool {
+	return lo.SliceToMap(entries, func(e *catalog.Entry) (string, bool) { return e.Name, e.Off == "" })
+}
+
+// planRefresh finds what the files have changed: plugins switched on or off, and settings.
+// A plugin that was loaded or unloaded by hand stays so, unless the files now say otherwise than before.
+func (h *Host) planRefresh() (p *plan, err error) {
+	files, err := h.readCatalog()
+	if err != nil {
+		return nil, err
+	}
+	loaded := byName(h.loaded)
+	p = &plan{entries: h.keepRunning(slices.Clone(files), "", loaded), fresh: map[string]bool{}, enabled: enabled(files)}
+	want := lo.MapValues(loaded, func(*Instance, string) bool { return true })
+	for _, e := range p.entries {
+		if on := p.enabled[e.Name]; on != h.enabled[e.Name] {
+			want[e.Name] = on
+		}
+	}
+	store, err := h.readConfig(h.loaded, h.sets)
+	if err != nil {
+		return nil, err
+	}
+	for _, in := range h.loaded {
+		// A plugin with no typed section, such as a script, has its settings under its name.
+		keys := append(lo.Map(in.source().Sections, func(s *settings.Section, _ int) string { return s.Name }), in.owner.Name)
+		if want[in.owner.Name] && slices.ContainsFunc(keys, func(key string) bool { return !store.Same(in.store, key) }) {
+			p.fresh[in.owner.Name] = true
+		}
+	}
+	if p.order, err = catalog.Order(p.entries, func(e *catalog.Entry) bool { return want[e.Name] }); err != nil {
+		return nil, err
+	}
+	p.compare(h.loaded, want)
+	return p, h.checkPlan(p, want)
+}
