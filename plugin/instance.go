@@ -25,6 +25,14 @@ func (p *Instance) Go(name string, fn func(ctx context.Context) error) *hooks.Ha
 	return handle(p.engine().Go(name, source.Caller().String(), fn))
 }
 
+// Do runs fn as work inside the plugin, for a callback that comes from outside the host, such as a
+// message from a queue. It is in the trace, an unload waits for it, and a panic is an error. It
+// waits until the plugin is being served, so don't call it from a phase or an OnStart hook, and it
+// fails with hooks.ErrRetired once an unload has begun.
+func (p *Instance) Do(ctx context.Context, name string, fn func(ctx context.Context) error) error {
+	return p.engine().Do(ctx, kernel.Step{Type: "work", Name: name, At: source.Caller().String()}, fn)
+}
+
 // Gate adds work that must finish before willReady, such as warming a cache. Gates begin when the
 // OnStart hooks have run, and run side by side. An error from one fails the load.
 func (p *Instance) Gate(name string, fn func(ctx context.Context) error) *hooks.Handle {

@@ -19,7 +19,10 @@ const cutGrace = time.Second
 func (k *Kernel) Drain(ctx context.Context, owners []*Owner) (cut []string) {
 	k.Lock()
 	for _, o := range owners {
-		o.life.Store(max(o.life.Load(), draining))
+		if o.life.Load() < draining {
+			o.life.Store(draining)
+			close(o.draining)
+		}
 	}
 	for _, p := range k.parts {
 		p.Release()

@@ -27,10 +27,10 @@ type Owner struct {
 
 	Services atomic.Value // its unit of services, which a package above this one defines
 
-	running chan struct{}
-	life    atomic.Int32
-	stage   atomic.Int32
-	refs    atomic.Int64
+	running, draining chan struct{}
+	life              atomic.Int32
+	stage             atomic.Int32
+	refs              atomic.Int64
 	// set is the one that it is loading into or was swapped out of; nil while it is served.
 	set atomic.Pointer[Set]
 
@@ -41,7 +41,7 @@ type Owner struct {
 
 // NewOwner returns an owner that is in no set yet.
 func (k *Kernel) NewOwner(name string) *Owner {
-	return &Owner{K: k, Name: name, ID: k.instances.Add(1), running: make(chan struct{})}
+	return &Owner{K: k, Name: name, ID: k.instances.Add(1), running: make(chan struct{}), draining: make(chan struct{})}
 }
 
 // Describe names an owner as errors do.
@@ -69,6 +69,9 @@ func (o *Owner) Reach(s order.Stage) {
 
 // Running is closed once the owner has passed all its phases and is being served.
 func (o *Owner) Running() <-chan struct{} { return o.running }
+
+// Draining is closed once the owner has begun to leave.
+func (o *Owner) Draining() <-chan struct{} { return o.draining }
 
 // Staged reports whether the owner is being loaded, and is in no committed set yet.
 func (o *Owner) Staged() bool { return o.life.Load() == staged }

@@ -1,0 +1,116 @@
+package watcher
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"path/filepath"
+	"time"
+
+	"github.com/fsnotify/fsnotify"
+)
+
+// maxDelays is how many debounce periods a file that never rests can put off its report.
+const maxDelays = 10
+
+// Tree watches files and folders without an app. Plugins use [Watcher].
+type Tree struct {
+	notify   *fsnotify.Watcher
+	roots    []string
+	debounce time.Duration
+	last     snapshot
+}
+
+// NewTree begins to watch paths, which need not exist yet. Close it when done.
+func NewTree(debounce time.Duration, paths ...string) (*Tree, error) {
+	t := &Tree{debounce: debounce}
+	for _, path := range paths {
+		abs, err := filepath.Abs(path)
+		if err != nil {
+			return nil, err
+		}
+		t.roots = append(t.roots, abs)
+	}
+	var err error
+	if t.notify, err = fsnotify.NewWatcher(); err != nil {
+		return nil, fmt.Errorf("watch %q: %w", paths, err)
+	}
+	if t.last, err = t.look(); err != nil {
+		return nil, errors.Join(err, t.Close())
+	}
+	return t, nil
+}
+
+// look scans until it has found no new folder, so that no file slips into one before it is watched.
+func (t *Tree) look() (snapshot, error) {
+	for watched := map[string]bool{}; ; {
+		s := scan(t.roots)
+		for dir := range s.dirs {
+			// Added again each time: a folder of the same name may be a new one.
+			if err := t.notify.Add(dir); err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrPermission) {
+				return s, fmt.Errorf("watch %s: %w; on Linux, see fs.inotify.max_user_watches", dir, err)
+			}
+		}
+		if maps.Equal(s.dirs, watched) {
+			for _, dir := range t.notify.WatchList() {
+				if !s.dirs[dir] {
+					_ = t.notify.Remove(dir) // it may have gone by itself
+				}
+			}
+			return s, nil
+		}
+		watched = s.dirs
+	}
+}
+
+// Next waits until files have come, gone or changed and then been quiet, and returns their absolute
+// paths in order. What changes between two calls is not lost. It is for one goroutine.
+func (t *Tree) Next(ctx context.Context) ([]string, error) {
+	for {
+		written, err := t.awaitQuiet(ctx)
+		if err != nil {
+			return nil, err
+		}
+		now, err := t.look()
+		if err != nil {
+			return nil, err
+		}
+		changed := now.since(t.last, written)
+		if t.last = now; len(changed) > 0 {
+			return changed, nil
+		}
+	}
+}
+
+func (t *Tree) awaitQuiet(ctx context.Context) (map[string]bool, error) {
+	written := map[string]bool{}
+	var quiet, overdue <-chan time.Time
+	for {
+		open := true
+		var e fsnotify.Event
+		select {
+		case e, open = <-t.notify.Events:
+		case _, open = <-t.notify.Errors: // events were lost, and the scan finds what they were about
+		case <-quiet:
+			return written, nil
+		case <-overdue:
+			return written, nil
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+		if !open {
+			return nil, fsnotify.ErrClosed
+		}
+		if e.Has(fsnotify.Write) {
+			written[e.Name] = true
+		}
+		if quiet = time.After(t.debounce); overdue == nil {
+			overdue = time.After(maxDelays * t.debounce)
+		}
+	}
+}
+
+// Close ends the watch.
+func (t *Tree) Close() error { return t.notify.Close() }
