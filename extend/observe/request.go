@@ -1,0 +1,67 @@
+package observe
+
+import (
+	"context"
+	"crypto/rand"
+	"log/slog"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/tenonfx/tenon/http"
+)
+
+type idKey struct{}
+
+// RequestID returns the id of the request that ctx, such as c.UserContext(), belongs to, or "".
+func RequestID(ctx context.Context) string {
+	id, _ := ctx.Value(idKey{}).(string)
+	return id
+}
+
+// assignID keeps the id that a proxy gave, if it is safe to put in logs and headers.
+func assignID(c *fiber.Ctx) error {
+	id := c.Get(fiber.HeaderXRequestID)
+	if id == "" || len(id) > 128 || strings.ContainsFunc(id, unfit) {
+		id = rand.Text()
+	}
+	c.SetUserContext(context.WithValue(c.UserContext(), idKey{}, id))
+	http.OnAnswer(c, func(_, _ string) { c.Set(fiber.HeaderXRequestID, id) })
+	return c.Next()
+}
+
+func unfit(r rune) bool {
+	return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && !strings.ContainsRune("-_.:=+/", r)
+}
+
+func responseTime(c *fiber.Ctx) error {
+	start := time.Now()
+	http.OnAnswer(c, func(_, _ string) {
+		c.Set("X-Response-Time", strconv.FormatFloat(time.Since(start).Seconds()*1000, 'f', 3, 64)+"ms")
+	})
+	return c.Next()
+}
+
+// accessLog leaves out the query, which may hold secrets.
+func accessLog(log *slog.Logger) fiber.Handler {
+	return func(c *fiber.Ctx) error {
+		start, method, path := time.Now(), c.Method(), c.Path()
+		http.OnAnswer(c, func(owner, pattern string) {
+			ctx, res := c.UserContext(), c.Response()
+			level, size := slog.LevelInfo, max(res.Header.ContentLength(), -1)
+			if owner == "observe" && res.StatusCode() == fiber.StatusOK {
+				level = slog.LevelDebug // probes and scrapes would drown the rest
+			}
+			if !res.IsBodyStream() { // Body would read a stream to its end
+				size = len(res.Body())
+			}
+			log.LogAttrs(ctx, level, "request",
+				slog.String("method", method), slog.String("path", path), slog.Int("status", res.StatusCode()),
+				slog.Int("bytes", size), slog.Duration("duration", time.Since(start)), slog.String("owner", owner),
+				slog.String("route", pattern), slog.String("ip", c.IP()), slog.String("id", RequestID(ctx)))
+		})
+		return c.Next()
+	}
+}
