@@ -22,3 +22,8 @@ func Action[T any](method func(T, *fiber.Ctx) error) fiber.Handler { return web.
 func Stream(c *fiber.Ctx, write func(ctx context.Context, w *bufio.Writer) error) error {
 	return web.Stream(c, write)
 }
+
+// OnAnswer has fn called when the handlers and error handlers have returned, also after a panic, and
+// before the response is sent. fn sees the final status in c, and may still set headers. It gets the
+// owner and the pattern of the last route that the request reached, or "" if it reached none.
+func OnAnswer(c *fiber.Ctx, fn func(owner, pattern string)) { web.OnAnswer(c, fn) }

@@ -37,6 +37,7 @@ type request struct {
 	culprit  *site         // where err or a panic came from
 	streamer *kernel.Owner // whose handler made the response a stream, or hijacked it
 	streams  []*stream
+	watchers []watcher
 	again    bool // it came to a paused owner
 
 	mu                   sync.Mutex // guards all below
@@ -176,7 +177,7 @@ func (r *request) Close() error {
 	r.visit.End()
 	r.table.app.ReleaseCtx(r.c)
 	// A context that is kept after the request leads here. It must not lead on to retired owners.
-	r.table, r.route, r.culprit, r.ran, r.c = nil, nil, nil, nil, nil
+	r.table, r.route, r.culprit, r.ran, r.watchers, r.c = nil, nil, nil, nil, nil, nil
 	r.conn.done(r)
 	return nil
 }

@@ -54,6 +54,7 @@ func (s *Server) attempt(t *table, cn *conn, fctx *fasthttp.RequestCtx) bool {
 	if err != nil {
 		_ = s.handleError(c, err)
 	}
+	r.answered()
 	r.handOver()
 	return true
 }
