@@ -1,0 +1,75 @@
+package static
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/tenonfx/tenon/extend"
+	"github.com/tenonfx/tenon/plugin"
+)
+
+type server struct {
+	self         *plugin.Instance
+	prefix       string // with a last slash
+	cacheControl string
+	local        bool
+	disk         *source // or nil
+}
+
+func (s *server) serve(c *fiber.Ctx) error {
+	name, ok := fileName(c.Path(), s.prefix)
+	if !ok {
+		return c.Next()
+	}
+	all, err := sources.All(c.UserContext(), s.self)
+	if err != nil {
+		return err
+	}
+	if s.disk != nil {
+		all = append(all, extend.Entry[*source]{Owner: "main", Value: s.disk})
+	}
+	for _, e := range slices.Backward(all) {
+		file, err := e.Value.open(name)
+		if err == nil {
+			err = s.send(c, e.Value, name, file)
+		} else if !broken(err) {
+			continue
+		}
+		if err != nil {
+			return fmt.Errorf("serve the file %q of %q: %w", name, e.Owner, err)
+		}
+		return nil
+	}
+	return c.Next()
+}
+
+// broken tells a fault of the machine, which a client must not remember as a 404, from a miss.
+// A miss has many errors, and os.Root doesn't export the one for a path that escapes.
+func broken(err error) bool {
+	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) || errors.Is(err, syscall.EIO)
+}
+
+// fileName refuses odd paths instead of cleaning them, so that a guard and the file system can't
+// read one path in two ways. Windows ignores a last dot or space, and gives \ and : a meaning.
+func fileName(sent, prefix string) (string, bool) {
+	if len(sent) < len(prefix) || !strings.EqualFold(sent[:len(prefix)], prefix) {
+		return "", false
+	}
+	name, err := url.PathUnescape(sent[len(prefix):])
+	if err != nil || !fs.ValidPath(name) || strings.ContainsAny(name, "\\:\x00") {
+		return "", false
+	}
+	for part := range strings.SplitSeq(name, "/") {
+		if part[0] == '.' || strings.TrimRight(part, ". ") != part {
+			return "", false
+		}
+	}
+	return name, true
+}
