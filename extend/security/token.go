@@ -17,10 +17,9 @@ const (
 	TokenField  = "_csrf"
 )
 
-const (
-	token      extend.Context[string] = "security.csrfToken"
-	tokenBytes                        = 16
-)
+const token extend.Context[string] = "security.csrfToken"
+
+const tokenBytes = 16
 
 // tokenKey is where Fiber's middleware leaves the token of a request that it let pass.
 type tokenKey struct{}
