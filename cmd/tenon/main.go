@@ -11,8 +11,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
+	"github.com/tenonfx/tenon/cmd/tenon/internal/dev"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/events"
+	"github.com/tenonfx/tenon/cmd/tenon/internal/gen"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/replay"
+	"github.com/tenonfx/tenon/cmd/tenon/internal/scaffold"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/trace"
 )
 
@@ -30,7 +33,10 @@ func root() *cobra.Command {
 		Version: version(),
 	}
 	cmd.AddCommand(
+		dev.Command(),
+		gen.Command(),
 		replay.Command(),
+		scaffold.Command(),
 		trace.Command(),
 	)
 	cmd.AddCommand(events.Commands()...)
