@@ -18,11 +18,12 @@ import (
 // front implements engine.Front: the engine lies below package http, and knows no public type.
 type front struct {
 	*web.Server
+	k       *kernel.Kernel
 	section *settings.Section
 }
 
 func newFront(k *kernel.Kernel, services *scope.Registry) *front {
-	return &front{Server: web.NewServer(k, services), section: web.Section()}
+	return &front{Server: web.NewServer(k, services), k: k, section: web.Section()}
 }
 
 func (f *front) Sections() []*settings.Section { return []*settings.Section{f.section} }
@@ -31,6 +32,14 @@ func (f *front) Configure(store *settings.Store) error {
 	cfg, err := settings.Value[web.Config](store, f.section)
 	if err == nil {
 		f.Server.Configure(cfg)
+	}
+	return err
+}
+
+func (f *front) Listen() error {
+	err := f.Server.Listen()
+	if url := f.info().URL(); err == nil && url != "" {
+		f.k.Log.Info("listening", "url", url)
 	}
 	return err
 }

@@ -10,7 +10,6 @@ package apptest
 
 import (
 	"context"
-	"log/slog"
 	nethttp "net/http"
 	"reflect"
 	"slices"
@@ -66,7 +65,7 @@ func Try(t testing.TB, opts ...fx.Option) (*App, error) {
 		[]fx.Option{
 			app.Module(),
 			directive.New(&engine.Dir{Path: t.TempDir(), Default: true}),
-			directive.New(&engine.LogHandler{Handler: slog.NewTextHandler(out, nil), Default: true}),
+			directive.New(&engine.LogOutput{Writer: out}),
 			Env("TENON_HTTP_ADDR", "127.0.0.1:0"),
 			fx.Populate(&a.Host, &a.Hooks, &a.Journal, &server),
 		},

@@ -7,8 +7,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/catalog"
+	"github.com/tenonfx/tenon/internal/directive"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/order"
 )
@@ -25,7 +28,7 @@ func (h *Host) Configure(payloads []any) (err error) {
 		return nil
 	}
 	h.main.payloads = payloads
-	if log, ok := chosen(payloads, func(l *LogHandler) bool { return l.Default }); ok {
+	if log, ok := lo.Last(directive.Of[LogHandler](payloads)); ok {
 		if log.Handler == nil {
 			return fmt.Errorf("app.LogHandler (%s): the handler is nil", log.At)
 		}

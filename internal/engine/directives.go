@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"fmt"
+	"io"
 	"log/slog"
 
 	"github.com/samber/lo"
@@ -39,8 +40,10 @@ type Dir struct {
 type LogHandler struct {
 	Handler slog.Handler
 	At      string
-	Default bool // it yields to any other
 }
+
+// LogOutput takes the place of standard error. It is for tests.
+type LogOutput struct{ io.Writer }
 
 // Environ is variables for a test. If there is one, the process's are left out.
 type Environ struct{ Vars []string }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/samber/lo"
 
@@ -210,6 +211,7 @@ func (h *Host) retire(ctx context.Context, set *kernel.Set, instances []*Instanc
 	defer end()
 	errs = h.hooks.Close(ctx, only(set, instances))
 
+	booting := slices.Contains(instances, h.main)
 	undo := func(in *Instance, from order.Stage) {
 		undone, failed := in.owner.UndoFrom(kernel.From(ctx).Span, from)
 		r.Undone, errs = append(r.Undone, undone...), append(errs, failed...)
@@ -217,13 +219,14 @@ func (h *Host) retire(ctx context.Context, set *kernel.Set, instances []*Instanc
 	for _, in := range slices.Backward(instances) {
 		// What main gave to the plugins outlives them.
 		undo(in, lo.Ternary(in == h.main, order.Build, order.Setup))
-		if failure == nil {
+		// When a boot fails, those that its error doesn't name are not to blame.
+		if failure == nil || booting && !strings.Contains(failure.Error(), in.owner.String()) {
 			in.setStatus(journal.Unloaded, "")
 		} else {
 			in.setStatus(journal.LoadFailed, failure.Error())
 		}
 	}
-	if slices.Contains(instances, h.main) {
+	if booting {
 		undo(h.main, order.Setup)
 	}
 	return r, errs

@@ -133,7 +133,7 @@ func (h *Host) applyCore(store *settings.Store) {
 		h.k.SetTimeouts(host.Timeouts)
 	}
 	if log, ok := valid[logs.Config](store, h.env.log); ok && len(directive.Of[LogHandler](h.main.payloads)) == 0 {
-		h.logs.SetBase(log.Handler(os.Stderr))
+		h.logs.SetBase(log.Handler(lo.LastOr(directive.Of[LogOutput](h.main.payloads), &LogOutput{os.Stderr})))
 	}
 }
 
