@@ -38,14 +38,14 @@ type Event[T any] struct {
 // every load, so use it to build state in memory. An error fails the load, or later on, is retried.
 func (h Hook[T]) Project(list *List, handler func(ctx context.Context, e Event[T]) error) *Handle {
 	label, _ := source.Func(handler)
-	return handle(hooklist.Project(list.view(), string(h), label, source.Caller().String(), stored(handler)))
+	return handle(hooklist.Project(list.view(), string(h), label, list.placed().Place(source.Caller()), stored(handler)))
 }
 
 // Consume gives handler each event of a durable hook at least once, in order, across unloads and
 // restarts. Its place is stored under name, and one process at a time runs it, so use it for what
 // should happen once. After an error the event is retried, until it succeeds or is skipped.
 func (h Hook[T]) Consume(list *List, name string, handler func(ctx context.Context, e Event[T]) error) *Handle {
-	return handle(hooklist.Consume(list.view(), string(h), name, source.Caller().String(), stored(handler)))
+	return handle(hooklist.Consume(list.view(), string(h), name, list.placed().Place(source.Caller()), stored(handler)))
 }
 
 func stored[T any](handler func(context.Context, Event[T]) error) func(context.Context, store.Event, T) error {

@@ -77,6 +77,10 @@ func (r *Router) With(middleware ...string) *Router {
 	return (*Router)(r.inner().Group("", middleware, nil))
 }
 
+// At returns the same router, but the journal and errors give place, such as "greeter/index.js:4",
+// for what is added through it. It is for code that acts for a script or a file.
+func (r *Router) At(place string) *Router { return (*Router)(r.inner().At(place)) }
+
 // Use adds middleware under a name that is unique in the app. It runs for every request, whoever
 // owns the route; on a group, it runs only for the routes of that group.
 func (r *Router) Use(name string, handler fiber.Handler, options ...Option) *hooks.Handle {

@@ -36,7 +36,7 @@ func Watch(t testing.TB, list *hooks.List) *Watcher {
 
 // WatchBoot is [Watch], but includes the handlers that have run since the boot began.
 func WatchBoot(t testing.TB, list *hooks.List) *Watcher {
-	w := &Watcher{t: t, view: (*hooklist.View)(list)}
+	w := &Watcher{t: t, view: (*hooklist.View)(list).Base()}
 	t.Cleanup(w.view.Watch())
 	return w
 }

@@ -18,7 +18,7 @@ import (
 func Emit[T any](ctx context.Context, v *View, name string, payload T) error {
 	frame := kernel.From(ctx)
 	frame.Visit = frame.Visit.Active()
-	p, err := v.acquire(ctx, frame.Visit, name)
+	p, err := v.Base().acquire(ctx, frame.Visit, name)
 	if err != nil {
 		return v.refuse(name, source.Outer(), err)
 	}
@@ -40,13 +40,17 @@ func Emit[T any](ctx context.Context, v *View, name string, payload T) error {
 		}
 	}
 	if timed {
-		return runTimed(ctx, frame, p, p.insert.place(source.Outer()), fns, payload)
+		at := v.at
+		if at == "" {
+			at = p.insert.place(source.Outer())
+		}
+		return runTimed(ctx, frame, p, at, fns, payload)
 	}
 	return runUntimed(ctx, p, fns, payload)
 }
 
 func (v *View) refuse(name string, at source.Pos, err error) error {
-	return fmt.Errorf("%v: emit hook %q (%v): %w", v.owner, name, at, err)
+	return fmt.Errorf("%v: emit hook %q (%v): %w", v.owner, name, v.Place(at), err)
 }
 
 // convert serves an emit by name of a typed hook, and a typed emit of a hook inserted by name.

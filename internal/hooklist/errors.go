@@ -1,6 +1,7 @@
 package hooklist
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"reflect"
@@ -71,12 +72,22 @@ func mismatch(got reflect.Type, in *insert) error {
 }
 
 // as returns payload as a T. nil will do for a type that has no other value or can be nil.
+// A json.RawMessage is decoded.
 func as[T any](payload any) (T, error) {
 	value, ok := payload.(T)
 	if ok {
 		return value, nil
 	}
 	t := reflect.TypeFor[T]()
+	if data, isJSON := payload.(json.RawMessage); isJSON {
+		if len(data) == 0 {
+			return as[T](nil)
+		}
+		if err := json.Unmarshal(data, &value); err != nil {
+			return value, fmt.Errorf("%w: the JSON is no %v: %w", ErrPayload, t, err)
+		}
+		return value, nil
+	}
 	switch t.Kind() {
 	case reflect.Pointer, reflect.Interface, reflect.Map, reflect.Slice, reflect.Func, reflect.Chan:
 		ok = payload == nil

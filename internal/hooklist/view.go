@@ -15,6 +15,7 @@ import (
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/order"
+	"github.com/tenonfx/tenon/internal/source"
 )
 
 // View is the list as one owner uses it.
@@ -24,6 +25,31 @@ type View struct {
 	gate  Gate
 	// own holds the hooks that the owner inserted. It is copied on write, so an emit takes no lock.
 	own atomic.Pointer[map[string]*slot]
+	// base and at are set in a view that At made.
+	base *View
+	at   string
+}
+
+// At returns a stand-in for v that gives place instead of its caller's. Only Emit takes one as it
+// is: all else needs its Base.
+func (v *View) At(place string) *View {
+	return &View{r: v.r, owner: v.owner, base: v.Base(), at: place}
+}
+
+// Base returns the owner's one view.
+func (v *View) Base() *View {
+	if v.base != nil {
+		return v.base
+	}
+	return v
+}
+
+// Place returns where a call through v was made.
+func (v *View) Place(caller source.Pos) string {
+	if v.at != "" {
+		return v.at
+	}
+	return caller.String()
 }
 
 // View returns the list bound to o.

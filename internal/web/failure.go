@@ -23,7 +23,7 @@ type catcher struct {
 // OnError registers the error handler of the owner's routes. Main's is that of all the rest, too.
 func (r *Router) OnError(at source.Pos, fn fiber.ErrorHandler) *kernel.Effect {
 	s, o := r.server, r.owner
-	event := journal.Event{Type: "errorHandler", Name: o.Name, At: at.String()}
+	event := journal.Event{Type: "errorHandler", Name: o.Name, At: r.place(at)}
 	switch {
 	case fn == nil:
 		return r.invalid(event, errors.New("the handler is nil"))

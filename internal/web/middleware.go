@@ -44,7 +44,7 @@ type middleware struct {
 // Use registers a named middleware.
 func (r *Router) Use(at source.Pos, name string, handler fiber.Handler, p Placement) *kernel.Effect {
 	event := journal.Event{
-		Type: "middleware", Name: name, At: at.String(),
+		Type: "middleware", Name: name, At: r.place(at),
 		Before: lo.FirstOrEmpty(p.Before), After: lo.FirstOrEmpty(p.After),
 	}
 	m := &middleware{site: site{handlers: []fiber.Handler{handler}}, Placement: p, name: name, group: lo.LastOrEmpty(r.groups)}

@@ -25,6 +25,21 @@ type Router struct {
 	handlers []fiber.Handler
 	names    []string // of the middleware that its routes name
 	groups   []uint64 // outermost first
+	at       string   // if set, it is given instead of the caller's place
+}
+
+// At returns the same router, with place as that of its registrations.
+func (r *Router) At(place string) *Router {
+	placed := *r
+	placed.at = place
+	return &placed
+}
+
+func (r *Router) place(caller source.Pos) string {
+	if r.at != "" {
+		return r.at
+	}
+	return caller.String()
 }
 
 // site is a registration with handlers.
@@ -74,7 +89,7 @@ func (r *Router) Group(prefix string, names []string, handlers []fiber.Handler) 
 // Add registers a route.
 func (r *Router) Add(at source.Pos, method, path string, handlers []fiber.Handler) *kernel.Effect {
 	method, path = strings.ToUpper(method), join(r.prefix, path)
-	event := journal.Event{Type: "route", Name: method + " " + path, At: at.String()}
+	event := journal.Event{Type: "route", Name: method + " " + path, At: r.place(at)}
 	if len(r.names) > 0 {
 		event.Detail = "with " + strings.Join(r.names, ", ")
 	}
