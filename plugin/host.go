@@ -45,30 +45,30 @@ func Persist() ChangeOption { return ChangeOption{persist: true} }
 // Load takes a plugin through its phases, with config read afresh, and then serves it.
 // It may be one that config disables, but not one outside its env.
 func (h *Host) Load(ctx context.Context, name string, opts ...ChangeOption) (Report, error) {
-	return h.change(ctx, engine.Load, name, source.Caller(), opts)
+	return h.change(ctx, engine.Request{Op: engine.Load, Name: name}, source.Caller(), opts)
 }
 
 // Unload stops serving a plugin, waits for the work inside it, and reverses all that it registered.
 // When ctx ends or host.drainTimeout passes, that work is cancelled.
 func (h *Host) Unload(ctx context.Context, name string, opts ...ChangeOption) (Report, error) {
-	return h.change(ctx, engine.Unload, name, source.Caller(), opts)
+	return h.change(ctx, engine.Request{Op: engine.Unload, Name: name}, source.Caller(), opts)
 }
 
 // Reload builds a new instance of a plugin and of its dependents beside the old ones, with config
 // read afresh, swaps them in, and retires the old. If that fails, the old ones keep serving.
 func (h *Host) Reload(ctx context.Context, name string, opts ...ChangeOption) (Report, error) {
-	return h.change(ctx, engine.Reload, name, source.Caller(), opts)
+	return h.change(ctx, engine.Request{Op: engine.Reload, Name: name}, source.Caller(), opts)
 }
 
 // Refresh reads config and the plugin files again, and in one transaction loads the plugins that
 // they now switch on, unloads those that they now switch off, and reloads those whose settings have
 // changed: a section that the plugin declares, or the top-level key of its name.
 func (h *Host) Refresh(ctx context.Context, opts ...ChangeOption) (Report, error) {
-	return h.change(ctx, engine.Refresh, "", source.Caller(), opts)
+	return h.change(ctx, engine.Request{Op: engine.Refresh}, source.Caller(), opts)
 }
 
-func (h *Host) change(ctx context.Context, op engine.Op, name string, at source.Pos, opts []ChangeOption) (Report, error) {
-	req := engine.Request{Op: op, Name: name, At: at.String()}
+func (h *Host) change(ctx context.Context, req engine.Request, at source.Pos, opts []ChangeOption) (Report, error) {
+	req.At = at.String()
 	for _, o := range opts {
 		req.Cascade, req.DryRun, req.Persist = req.Cascade || o.cascade, req.DryRun || o.dryRun, req.Persist || o.persist
 	}

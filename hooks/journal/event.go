@@ -52,6 +52,7 @@ const (
 	Unloading  Status = "unloading"
 	Unloaded   Status = "unloaded"
 	LoadFailed Status = "failed"
+	Removed    Status = "removed" // of a deployment, which the host no longer knows of
 )
 
 // Event is one line of the journal. It never holds a hook's payload.

@@ -31,7 +31,9 @@ func (s *State) Apply(e Event) {
 	case KindUndo:
 		delete(s.effects, e.Ref)
 	case KindPlugin:
-		s.plugins[e.Owner] = e
+		if s.plugins[e.Owner] = e; e.Status == Removed {
+			delete(s.plugins, e.Owner)
+		}
 		if e.Status == Loading || e.Status == Active || e.Status == Unloading {
 			s.instances[e.Instance] = e
 		} else {

@@ -18,8 +18,11 @@ import (
 type Entry struct {
 	Meta // after the files' overrides
 
-	Decl *Decl  // nil with a path
+	Decl *Decl  // nil with a path or a kind
 	Path string // absolute
+	// Kind is the plugin that builds it from Spec, if it is a deployment.
+	Kind string
+	Spec []byte
 	// Off says why it is disabled, and is "" if it is on.
 	Off string
 	// OutsideEnv is set when Env leaves out the current environment, whatever else Off says.

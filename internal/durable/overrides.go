@@ -2,19 +2,16 @@ package durable
 
 import (
 	"context"
-	"crypto/rand"
-	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/internal/suggest"
 )
-
-// OverrideStream holds operators' loads and unloads.
-const OverrideStream = "tenon.overrides"
 
 // Override has the fields of plugin.Override, which documents them.
 type Override struct {
@@ -24,65 +21,18 @@ type Override struct {
 	Time   time.Time `json:"time"`
 }
 
-// OverrideEvent is the payload, version 1, of an event in OverrideStream.
-type OverrideEvent struct {
-	Plugin   string   `json:"plugin"` // the one that the operator named
-	Loaded   []string `json:"loaded,omitempty"`
-	Unloaded []string `json:"unloaded,omitempty"`
-	Cleared  []string `json:"cleared,omitempty"`
-}
-
 // Overrides returns those in force, by plugin.
 func Overrides(ctx context.Context, s store.Store) ([]Override, error) {
-	all := map[string]Override{}
-	for after := uint64(0); ; {
-		events, err := s.Read(ctx, OverrideStream, after, batch)
-		if err != nil {
-			return nil, fmt.Errorf("read the operators' overrides: %w", err)
-		} else if len(events) == 0 {
-			break
-		}
-		for _, e := range events {
-			if err := foldOverride(all, e); err != nil {
-				return nil, fmt.Errorf("event %d of %s: %w", e.Seq, OverrideStream, err)
-			}
-			after = e.Seq
-		}
+	d, err := ReadChanges(ctx, s)
+	if err != nil {
+		return nil, err
 	}
-	list := make([]Override, 0, len(all))
-	for _, name := range slices.Sorted(maps.Keys(all)) {
-		list = append(list, all[name])
-	}
-	return list, nil
+	return d.SortedOverrides(), nil
 }
 
-func foldOverride(all map[string]Override, e store.Event) error {
-	var change OverrideEvent
-	if e.Version != 1 {
-		return fmt.Errorf("it has version %d, and this release reads version 1; upgrade Tenon", e.Version)
-	} else if err := json.Unmarshal(e.Payload, &change); err != nil {
-		return fmt.Errorf("%w: %w", store.ErrDamaged, err)
-	}
-	for i, name := range slices.Concat(change.Loaded, change.Unloaded) {
-		o := Override{Plugin: name, Loaded: i < len(change.Loaded), Time: e.Time}
-		if name != change.Plugin {
-			o.Cause = change.Plugin
-		}
-		all[name] = o
-	}
-	for _, name := range change.Cleared {
-		delete(all, name)
-	}
-	return nil
-}
-
-// RecordOverride stores an operator's change.
-func RecordOverride(ctx context.Context, s store.Store, change OverrideEvent) error {
-	payload, err := json.Marshal(change)
-	if err == nil {
-		_, err = s.Append(ctx, OverrideStream, store.Event{ID: rand.Text(), Time: time.Now(), Version: 1, Payload: payload})
-	}
-	return err
+// SortedOverrides returns them by plugin.
+func (d *Decided) SortedOverrides() []Override {
+	return lo.Map(slices.Sorted(maps.Keys(d.Overrides)), func(name string, _ int) Override { return d.Overrides[name] })
 }
 
 // ClearOverride hands a plugin back to config, with those that its cascade took along.
@@ -100,5 +50,5 @@ func ClearOverride(ctx context.Context, s store.Store, plugin string) (cleared [
 	if len(cleared) == 0 {
 		return nil, fmt.Errorf("plugin %q: %w%s", plugin, ErrNoOverride, suggest.Hint(plugin, known))
 	}
-	return cleared, RecordOverride(ctx, s, OverrideEvent{Plugin: plugin, Cleared: cleared})
+	return cleared, RecordChange(ctx, s, Change{Plugin: plugin, Cleared: cleared})
 }

@@ -86,9 +86,10 @@ func (h *Host) findPlugins() (err error) {
 	if err := h.openStore(); err != nil {
 		return err
 	}
-	if err := h.applyOverrides(); err != nil {
+	if err := h.readChanges(); err != nil {
 		return err
 	}
+	h.applyOverrides(false)
 	ordered, err := catalog.Order(h.entries, func(e *catalog.Entry) bool { return e.Off == "" })
 	if err != nil {
 		return err
@@ -192,15 +193,29 @@ func (h *Host) start(ctx context.Context) error {
 	if err := h.k.Commit(h.k.NewSet(ownersOf(h.loaded))); err != nil {
 		return err
 	}
+	if err := h.bootDeployments(ctx); err != nil {
+		return err
+	}
 	if err := h.front.Listen(); err != nil {
 		return err
 	}
+	// Its emits must reach the deployments, which the boot's set lacks.
+	ctx, end = h.inSet(ctx, h.k.Current())
+	defer end()
 	if err := b.phase(ctx, order.DidReady); err != nil {
 		return err
 	}
 	b.activate()
 	h.events.retain()
 	return nil
+}
+
+// Check refuses what Start would before it runs anything: a clash of routes, say.
+func (h *Host) Check() error {
+	if err := h.boot().explain(nil); err != nil {
+		return err
+	}
+	return h.k.Check(h.k.Current())
 }
 
 // Stop finishes running requests, and closes everything in reverse order.

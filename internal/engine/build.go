@@ -17,11 +17,18 @@ import (
 	"github.com/tenonfx/tenon/internal/scope"
 )
 
-// resolve finds the instance's options: in its declaration, or through a loader.
-func (in *Instance) resolve(ctx context.Context) error {
-	if in.entry.Decl != nil {
+// resolve finds the instance's options: in its declaration, or through a deployer or a loader.
+func (in *Instance) resolve(ctx context.Context, loaded map[string]*Instance) error {
+	switch {
+	case in.entry.Decl != nil:
 		in.options = in.entry.Decl.Options
-	} else {
+	case in.entry.Kind != "":
+		option, err := in.runDeployer(ctx, loaded[in.entry.Kind])
+		if err != nil {
+			return err
+		}
+		in.options = []fx.Option{option}
+	default:
 		option, err := in.runLoaders(ctx)
 		if err != nil {
 			return err

@@ -24,6 +24,8 @@ const (
 	Unload  Op = "unload"
 	Reload  Op = "reload"
 	Refresh Op = "refresh"
+	Deploy  Op = "deploy"
+	Remove  Op = "remove"
 )
 
 // Request asks for a change.
@@ -31,6 +33,7 @@ type Request struct {
 	Op                       Op
 	Name, At                 string
 	Cascade, DryRun, Persist bool
+	Deployment               *durable.Deployment
 }
 
 // Report has the fields of plugin.Report, which documents them.
@@ -69,8 +72,7 @@ func (h *Host) change(ctx context.Context, req Request) (_ Report, err error) {
 		return p.report, nil
 	}
 	if len(p.old)+len(p.fresh) == 0 {
-		h.keep(p)
-		return Report{}, nil
+		return Report{}, h.keep(ctx, req, p)
 	}
 	if err := h.checkCaller(ctx, ownersOf(p.old)); err != nil {
 		return Report{}, err
@@ -86,25 +88,29 @@ func (h *Host) change(ctx context.Context, req Request) (_ Report, err error) {
 	if err := t.run(ctx); err != nil {
 		return Report{Unloaded: t.lost, Cut: t.report.Cut}, errors.Join(err, errors.Join(t.errs...))
 	}
-	h.keep(p)
-	for _, name := range p.report.Unloaded {
-		h.followed[name] = true
-	}
-	for _, name := range append([]string{req.Name}, p.report.Loaded...) {
-		delete(h.followed, name)
-	}
-	t.errs = append(t.errs, h.persist(ctx, req, p.report), h.announce(context.WithoutCancel(ctx), p, hooklist.DidUnload, hooklist.DidLoad))
+	t.errs = append(t.errs, h.keep(ctx, req, p), h.announce(context.WithoutCancel(ctx), p, hooklist.DidUnload, hooklist.DidLoad))
 	if err := errors.Join(t.errs...); err != nil {
 		return p.report, fmt.Errorf("%w: %w", ErrUnclean, err)
 	}
 	return p.report, nil
 }
 
-// keep remembers the files as the plan found them.
-func (h *Host) keep(p *plan) {
+// keep remembers a change that has been made, and the files as its plan found them.
+func (h *Host) keep(ctx context.Context, req Request, p *plan) error {
 	if h.entries = p.entries; p.enabled != nil {
 		h.enabled = p.enabled
 	}
+	h.setDeployed(p.deployed)
+	for _, name := range p.report.Unloaded {
+		h.followed[name] = true
+	}
+	for _, name := range append([]string{req.Name}, p.report.Loaded...) {
+		delete(h.followed, name)
+	}
+	if req.Op == Remove && byEntryName(p.entries)[req.Name] == nil {
+		h.k.Journal.Record(&journal.Event{Kind: journal.KindPlugin, Owner: req.Name, Status: journal.Removed})
+	}
+	return h.persist(ctx, req, p.report)
 }
 
 // announce tells the plugins that are being served about each one that goes or comes.

@@ -15,6 +15,7 @@ import (
 
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/internal/catalog"
+	"github.com/tenonfx/tenon/internal/durable"
 	"github.com/tenonfx/tenon/internal/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/logs"
@@ -80,12 +81,14 @@ type Host struct {
 	sets            []settings.Override // what loaded owners set in configWillLoad
 	enabled         map[string]bool     // what the plugin files had on, at boot or the last refresh
 	followed        map[string]bool     // unloaded by a cascade, and so brought back by one
+	decided         *durable.Decided    // what the store held at boot
 	building, built bool
 
-	mu      sync.Mutex // guards all below
-	leaving []*kernel.Owner
-	wake    chan struct{}           // closed when leaving changes
-	abort   context.CancelCauseFunc // of the change under way
+	mu       sync.Mutex  // guards all below
+	deployed deployments // copied on write, by whoever has the turn
+	leaving  []*kernel.Owner
+	wake     chan struct{}           // closed when leaving changes
+	abort    context.CancelCauseFunc // of the change under way
 }
 
 // New returns a host for the fx app that container and shutdowner belong to.

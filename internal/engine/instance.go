@@ -12,6 +12,7 @@ import (
 
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/catalog"
+	"github.com/tenonfx/tenon/internal/durable"
 	"github.com/tenonfx/tenon/internal/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/order"
@@ -36,6 +37,7 @@ type Instance struct {
 	mu      sync.Mutex // guards all below
 	pending []*lifecycleHook
 	started bool // its OnStart hooks have run, so one that comes now runs at once
+	presets []durable.Deployment
 	gates   []*gate
 	opened  bool          // its gates have finished
 	gated   chan struct{} // nudged by a new gate while they run

@@ -5,9 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/samber/lo"
-
-	"github.com/tenonfx/tenon/internal/catalog"
 	"github.com/tenonfx/tenon/internal/durable"
 )
 
@@ -28,16 +25,27 @@ func (h *Host) ClearOverride(ctx context.Context, name string) error {
 	return err
 }
 
-// applyOverrides switches entries on and off as operators did, and logs where that is not as config has it.
-func (h *Host) applyOverrides() error {
+// readChanges finds what operators have decided.
+func (h *Host) readChanges() (err error) {
+	if h.decided = new(durable.Decided); h.events.log == nil {
+		return nil
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), h.k.Timeouts().LoadTimeout)
 	defer cancel()
-	overrides, err := h.Overrides(ctx)
-	entries := lo.KeyBy(h.entries, func(e *catalog.Entry) string { return e.Name })
-	for _, o := range overrides {
+	h.decided, err = durable.ReadChanges(ctx, h.events.log.Store())
+	return err
+}
+
+// applyOverrides switches entries on and off as operators did, and logs where that is not as config has it.
+// Deployments are known later than the other plugins, and have a second pass.
+func (h *Host) applyOverrides(deployed bool) {
+	entries := byEntryName(h.entries)
+	for _, o := range h.decided.SortedOverrides() {
 		e, since := entries[o.Plugin], o.Time.Format(time.RFC3339)
 		fix := "tenon overrides clear " + o.Plugin
 		switch {
+		case deployed != (e == nil || e.Kind != ""):
+			continue
 		case e == nil || o.Loaded && e.OutsideEnv:
 			h.k.Log.Warn("an operator's override is for a plugin that cannot be loaded here", "plugin", o.Plugin, "since", since, "fix", fix)
 			continue
@@ -53,18 +61,25 @@ func (h *Host) applyOverrides() error {
 		}
 		h.k.Log.Warn("an operator's override differs from config", "plugin", o.Plugin, "loaded", o.Loaded, "since", since, "fix", fix)
 	}
-	return err
 }
 
 // persist stores a change that has been made, so that the next boot makes it too.
 func (h *Host) persist(ctx context.Context, req Request, r Report) error {
-	if !req.Persist || req.Op == Refresh || len(r.Loaded)+len(r.Unloaded) == 0 {
+	change := durable.Change{Plugin: req.Name}
+	switch {
+	case req.Op == Deploy && h.events.log == nil:
+		h.k.Log.Warn("a deployment will not survive a restart", "plugin", req.Name, "error", durable.ErrNoStore)
+		return nil
+	case req.Op == Deploy, req.Op == Remove && h.events.log != nil:
+		change.Deployed, change.Removed = req.Deployment, req.Op == Remove
+	case req.Persist && req.Op != Refresh && len(r.Loaded)+len(r.Unloaded) > 0:
+		change.Loaded, change.Unloaded = r.Loaded, r.Unloaded
+	default:
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), h.k.Timeouts().LoadTimeout)
 	defer cancel()
-	change := durable.OverrideEvent{Plugin: req.Name, Loaded: r.Loaded, Unloaded: r.Unloaded}
-	if err := durable.RecordOverride(ctx, h.events.log.Store(), change); err != nil {
+	if err := durable.RecordChange(ctx, h.events.log.Store(), change); err != nil {
 		return fmt.Errorf("it will not survive a restart: %w", err)
 	}
 	return nil

@@ -74,9 +74,10 @@ func (w *worded) Error() string { return w.text }
 func (w *worded) Unwrap() error { return w.err }
 
 func (b *batch) resolve(ctx context.Context) error {
+	loaded := byName(b.plugins)
 	for _, in := range b.members {
 		if in.entry != nil {
-			if err := in.resolve(ctx); err != nil {
+			if err := in.resolve(ctx, loaded); err != nil {
 				return err
 			}
 		}

@@ -15,27 +15,38 @@ import (
 
 // plan is what a change will do. Making one runs no plugin's code.
 type plan struct {
-	entries []*catalog.Entry
-	order   []*catalog.Entry // of all that is loaded afterwards
-	fresh   map[string]bool  // those that get a new instance
-	old     []*Instance      // the instances that go, in load order
-	enabled map[string]bool  // what the files have on; nil unless it is a refresh
-	report  Report
+	entries  []*catalog.Entry
+	order    []*catalog.Entry // of all that is loaded afterwards
+	fresh    map[string]bool  // those that get a new instance
+	old      []*Instance      // the instances that go, in load order
+	enabled  map[string]bool  // what the files have on; nil unless it is a refresh
+	deployed deployments
+	report   Report
 }
 
-func (h *Host) plan(req Request) (p *plan, err error) {
-	if req.Op == Refresh {
+func (h *Host) plan(req Request) (*plan, error) {
+	switch req.Op {
+	case Refresh:
 		return h.planRefresh()
+	case Deploy:
+		return h.planDeploy(req)
+	case Remove:
+		return h.planRemove(req)
+	case Unload:
+		return h.planOne(req, h.entries, h.deployed)
 	}
-	p = &plan{entries: h.entries, fresh: map[string]bool{}}
+	files, err := h.readCatalog()
+	if err != nil {
+		return nil, err
+	}
+	return h.planOne(req, withDeployed(files, h.deployed), h.deployed)
+}
+
+// planOne plans a load, unload or reload among entries.
+func (h *Host) planOne(req Request, entries []*catalog.Entry, deployed deployments) (p *plan, err error) {
 	loaded := byName(h.loaded)
-	if req.Op != Unload {
-		if p.entries, err = h.readCatalog(); err != nil {
-			return nil, err
-		}
-		p.entries = h.keepRunning(p.entries, req.Name, loaded)
-	}
-	index := lo.KeyBy(p.entries, func(e *catalog.Entry) string { return e.Name })
+	p = &plan{entries: h.keepRunning(slices.Clone(entries), req.Name, loaded), deployed: deployed, fresh: map[string]bool{}}
+	index := byEntryName(p.entries)
 	want := lo.MapValues(loaded, func(*Instance, string) bool { return true })
 	switch target := index[req.Name]; {
 	case target == nil:

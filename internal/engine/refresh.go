@@ -22,7 +22,7 @@ func (h *Host) planRefresh() (p *plan, err error) {
 		return nil, err
 	}
 	loaded := byName(h.loaded)
-	p = &plan{entries: h.keepRunning(slices.Clone(files), "", loaded), fresh: map[string]bool{}, enabled: enabled(files)}
+	p = &plan{entries: h.keepRunning(withDeployed(files, h.deployed), "", loaded), deployed: h.deployed, fresh: map[string]bool{}, enabled: enabled(files)}
 	want := lo.MapValues(loaded, func(*Instance, string) bool { return true })
 	for _, e := range p.entries {
 		if on := p.enabled[e.Name]; on != h.enabled[e.Name] {

@@ -88,7 +88,9 @@ func (l *Line) what() string {
 }
 
 // isChange reports whether l is the host's step for a change of the plugin Name.
-func (l *Line) isChange() bool { return l.Type == "load" || l.Type == "unload" || l.Type == "reload" }
+func (l *Line) isChange() bool {
+	return slices.Contains([]string{"load", "unload", "reload", "deploy", "remove"}, l.Type)
+}
 
 // Filter picks lines. A line must pass every field that is set.
 type Filter struct {

@@ -1,0 +1,98 @@
+package durable
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/tenonfx/tenon/hooks/store"
+)
+
+// ChangeStream holds operators' loads, unloads and deployments.
+const ChangeStream = "tenon.overrides"
+
+// Change is the payload, version 1, of an event in ChangeStream.
+type Change struct {
+	Plugin   string      `json:"plugin"` // the one that the operator named
+	Loaded   []string    `json:"loaded,omitempty"`
+	Unloaded []string    `json:"unloaded,omitempty"`
+	Cleared  []string    `json:"cleared,omitempty"`
+	Deployed *Deployment `json:"deployed,omitempty"`
+	Removed  bool        `json:"removed,omitempty"`
+}
+
+// Deployment has the fields of plugin.Deployment, which documents them.
+type Deployment struct {
+	Name string          `json:"name"`
+	Kind string          `json:"kind"`
+	Spec json.RawMessage `json:"spec"`
+}
+
+// Decided is what the changes add up to, by plugin.
+type Decided struct {
+	Overrides   map[string]Override
+	Deployments map[string]Deployment
+}
+
+// ReadChanges folds the whole stream.
+func ReadChanges(ctx context.Context, s store.Store) (*Decided, error) {
+	d := &Decided{Overrides: map[string]Override{}, Deployments: map[string]Deployment{}}
+	for after := uint64(0); ; {
+		events, err := s.Read(ctx, ChangeStream, after, batch)
+		if err != nil {
+			return nil, fmt.Errorf("read the operators' changes: %w", err)
+		} else if len(events) == 0 {
+			return d, nil
+		}
+		for _, e := range events {
+			change, err := decodeChange(e)
+			if err != nil {
+				return nil, fmt.Errorf("event %d of %s: %w", e.Seq, ChangeStream, err)
+			}
+			d.add(change, e.Time)
+			after = e.Seq
+		}
+	}
+}
+
+func decodeChange(e store.Event) (change Change, err error) {
+	if e.Version != 1 {
+		return change, fmt.Errorf("it has version %d, and this release reads version 1; upgrade Tenon", e.Version)
+	} else if err := json.Unmarshal(e.Payload, &change); err != nil {
+		return change, fmt.Errorf("%w: %w", store.ErrDamaged, err)
+	}
+	return change, nil
+}
+
+func (d *Decided) add(change Change, at time.Time) {
+	for i, name := range slices.Concat(change.Loaded, change.Unloaded) {
+		o := Override{Plugin: name, Loaded: i < len(change.Loaded), Time: at}
+		if name != change.Plugin {
+			o.Cause = change.Plugin
+		}
+		d.Overrides[name] = o
+	}
+	for _, name := range change.Cleared {
+		delete(d.Overrides, name)
+	}
+	switch {
+	case change.Deployed != nil:
+		d.Deployments[change.Plugin] = *change.Deployed
+		delete(d.Overrides, change.Plugin)
+	case change.Removed:
+		delete(d.Deployments, change.Plugin)
+		delete(d.Overrides, change.Plugin)
+	}
+}
+
+// RecordChange stores an operator's change.
+func RecordChange(ctx context.Context, s store.Store, change Change) error {
+	payload, err := json.Marshal(change)
+	if err == nil {
+		_, err = s.Append(ctx, ChangeStream, store.Event{ID: rand.Text(), Time: time.Now(), Version: 1, Payload: payload})
+	}
+	return err
+}
