@@ -42,7 +42,7 @@ func (r *request) matches(e entry) bool {
 	case e.Name != r.name || e.Scope != r.scope:
 		return false
 	case r.ranged != nil:
-		return r.ranged.Match(e.Version)
+		return r.ranged.match(e.Version)
 	}
 	return r.wanted == "" || e.hasTag(r.wanted)
 }

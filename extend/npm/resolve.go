@@ -56,10 +56,10 @@ func (l listing) pick(s spec) (string, error) {
 	switch {
 	case s.tag() != "":
 		version = l.Tags[s.tag()]
-	case s.ranged == nil || s.ranged.Match(latest):
+	case s.ranged == nil || s.ranged.match(latest):
 		version = latest
 	default:
-		matching := lo.Filter(l.Versions, func(v string, _ int) bool { return validVersion(v) && s.ranged.Match(v) })
+		matching := lo.Filter(l.Versions, func(v string, _ int) bool { return validVersion(v) && s.ranged.match(v) })
 		if len(matching) > 0 {
 			version = slices.MaxFunc(matching, s.compare)
 		}

@@ -28,9 +28,9 @@ var (
 type spec struct {
 	text    string
 	name    string
-	sub     string             // with its leading slash
-	wanted  string             // what follows the @
-	ranged  *semver.Constraint // nil for a tag or a bare name
+	sub     string       // with its leading slash
+	wanted  string       // what follows the @
+	ranged  versionRange // nil for a tag or a bare name
 	builtin bool
 }
 
@@ -64,7 +64,7 @@ func parseSpec(text string) (spec, error) {
 	if s.wanted == "" {
 		return s, nil
 	}
-	if ranged, err := semver.NPM.ParseConstraint(s.wanted); err == nil {
+	if ranged, ok := parseRange(s.wanted); ok {
 		s.ranged = ranged
 	} else if !tagForm.MatchString(s.wanted) {
 		return s, fmt.Errorf("%w: %q is neither a version, a range nor a tag", ErrInvalidSpec, s.wanted)

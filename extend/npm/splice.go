@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-
-	"deps.dev/util/semver"
 )
 
 // setDependency edits the text of a package.json, so that all else stays as it is, byte for byte.
@@ -52,7 +50,7 @@ func splice(text, name, version string) (string, error) {
 	if old, ok := deps.find(name); ok {
 		var wanted string
 		if json.Unmarshal([]byte(text[old.value:old.end]), &wanted) == nil {
-			if ranged, err := semver.NPM.ParseConstraint(wanted); err != nil || ranged.Match(version) {
+			if ranged, ok := parseRange(wanted); !ok || ranged.match(version) {
 				return text, nil
 			}
 		}
