@@ -44,8 +44,9 @@ type Limits struct {
 	Queue                int           // held and unfinished messages
 	Busy                 time.Duration // the longest synchronous stretch
 	Initialize, Finalize time.Duration
-	MemoryMB             int    // of the Node.js process
-	NodePath             string // empty for node on PATH
+	Message              time.Duration // from the start of a message until it is done
+	MemoryMB             int           // of the Node.js process
+	NodePath             string        // empty for node on PATH
 }
 
 func (l Limits) withDefaults() Limits {
@@ -53,6 +54,7 @@ func (l Limits) withDefaults() Limits {
 	l.Busy = cmp.Or(max(l.Busy, 0), 5*time.Second)
 	l.Initialize = cmp.Or(max(l.Initialize, 0), time.Minute)
 	l.Finalize = cmp.Or(max(l.Finalize, 0), 5*time.Second)
+	l.Message = cmp.Or(max(l.Message, 0), 5*time.Minute)
 	l.MemoryMB = cmp.Or(max(l.MemoryMB, 0), 256)
 	return l
 }
@@ -74,8 +76,10 @@ type Error struct {
 
 func (e *Error) Error() string {
 	switch {
-	case e.Line > 0:
+	case e.Line > 0 && e.Column > 0:
 		return fmt.Sprintf("%s:%d:%d: %s", e.Part, e.Line, e.Column, e.Message)
+	case e.Line > 0:
+		return fmt.Sprintf("%s:%d: %s", e.Part, e.Line, e.Message)
 	case e.Part != "":
 		return e.Part + ": " + e.Message
 	}
