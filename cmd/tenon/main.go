@@ -14,6 +14,7 @@ import (
 	"github.com/tenonfx/tenon/cmd/tenon/internal/dev"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/events"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/gen"
+	"github.com/tenonfx/tenon/cmd/tenon/internal/host"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/replay"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/scaffold"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/trace"
@@ -29,7 +30,7 @@ func main() {
 func root() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "tenon",
-		Short:   "Inspect apps that are built on the Tenon plugin host",
+		Short:   "Run and inspect apps that are built on the Tenon plugin host",
 		Version: version(),
 	}
 	cmd.AddCommand(
@@ -39,6 +40,7 @@ func root() *cobra.Command {
 		scaffold.Command(),
 		trace.Command(),
 	)
+	cmd.AddCommand(host.Commands()...)
 	cmd.AddCommand(events.Commands()...)
 	return cmd
 }

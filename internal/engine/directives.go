@@ -48,6 +48,11 @@ type LogOutput struct{ io.Writer }
 // Environ is variables for a test. If there is one, the process's are left out.
 type Environ struct{ Vars []string }
 
+// Inspect is for commands that look at an app: it leaves the event store and the run folder alone.
+type Inspect struct {
+	Only []string // if there are any, all other plugins are off
+}
+
 // checkPlacement refuses what means something in main only.
 func checkPlacement(payloads []any) error {
 	for _, p := range payloads {

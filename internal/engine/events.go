@@ -38,6 +38,8 @@ func (h *Host) openStore() error {
 
 	var s store.Store
 	switch {
+	case found && h.env.inspect != nil:
+		s = store.Memory()
 	case found:
 		if s, err = h.openDriver(driver, early); err != nil {
 			return err

@@ -24,6 +24,7 @@ import (
 type environment struct {
 	dir, name                  string
 	variables                  func() []string
+	inspect                    *Inspect // nil unless a command only looks
 	host, journal, log, events *settings.Section
 }
 
@@ -64,6 +65,7 @@ func (h *Host) findEnvironment() (err error) {
 	if given := directive.Of[Environ](h.main.payloads); len(given) > 0 {
 		e.variables = func() []string { return lo.FlatMap(given, func(e *Environ, _ int) []string { return e.Vars }) }
 	}
+	e.inspect, _ = lo.Last(directive.Of[Inspect](h.main.payloads))
 	if e.dir, err = filepath.Abs(e.dir); err != nil {
 		return err
 	}
@@ -77,10 +79,16 @@ func (h *Host) findEnvironment() (err error) {
 }
 
 func (h *Host) readCatalog() ([]*catalog.Entry, error) {
-	return catalog.Build(catalog.Input{
+	entries, err := catalog.Build(catalog.Input{
 		Dir: h.env.dir, Env: h.env.name,
 		Decls: directive.Of[catalog.Decl](h.main.payloads), Bundles: directive.Of[settings.Files](h.main.payloads),
 	})
+	for _, e := range entries {
+		if i := h.env.inspect; i != nil && len(i.Only) > 0 && !slices.Contains(i.Only, e.Name) {
+			e.Off = "the command doesn't need it"
+		}
+	}
+	return entries, err
 }
 
 func (h *Host) coreSections() []*settings.Section {
@@ -142,7 +150,7 @@ func (h *Host) openJournal(store *settings.Store) {
 	h.k.Journal.AttachLog(h.k.Log.Handler(), h.logs.Debug)
 	host, _ := valid[hostConfig](store, h.env.host)
 	// A test leaves no folder behind unless it asks for one.
-	if c, ok := valid[journalConfig](store, h.env.journal); ok && c.File && (host.RunDir != "" || h.env.name != "unittest") {
+	if c, ok := valid[journalConfig](store, h.env.journal); ok && c.File && h.env.inspect == nil && (host.RunDir != "" || h.env.name != "unittest") {
 		h.k.Journal.Attach(&recorder.File{Dir: store.RunDir(), MaxBytes: c.MaxFileBytes, MaxFiles: c.MaxFiles, Log: h.k.Log})
 	}
 }

@@ -1,0 +1,45 @@
+package host
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/samber/lo"
+	"github.com/spf13/cobra"
+	"go.uber.org/fx"
+
+	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
+	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/plugin"
+)
+
+func checkCommand() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:               "check [DIR]",
+		Short:             "Validate what `tenon run` would serve, without listening",
+		Args:              cobra.MaximumNArgs(1),
+		ValidArgsFunction: folderArg,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			var order []string
+			err := look(cmd, args, fx.Invoke(func(host *plugin.Host, j *hooks.Journal) error {
+				order = lo.FilterMap(j.State().Plugins(), func(p journal.Plugin, _ int) (string, bool) { return p.Name, p.Status == journal.Loading })
+				return cmp.Or((*engine.Host)(host).Check(), errSeen)
+			}))
+			if err != nil {
+				return err
+			} else if asJSON {
+				return cli.JSON(cmd.OutOrStdout(), map[string][]string{"order": order})
+			}
+			fmt.Fprintln(cmd.OutOrStdout(), "ok; the plugins load in this order:")
+			for _, name := range order {
+				fmt.Fprintln(cmd.OutOrStdout(), " ", name)
+			}
+			return nil
+		},
+	}
+	cli.JSONFlag(cmd, &asJSON)
+	return cmd
+}

@@ -1,0 +1,2 @@
+# It would refuse every POST without a token, so an app has to ask for it.
+security: false

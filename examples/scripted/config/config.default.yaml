@@ -1,0 +1,3 @@
+function:
+  env:
+    SALES_TAX: "0.2"

@@ -1,0 +1,2 @@
+hello:
+  path: plugins/hello
