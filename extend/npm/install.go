@@ -18,7 +18,7 @@ func (m *Modules) install(ctx context.Context, r *request, version string) (entr
 	if err != nil {
 		return entry{}, fmt.Errorf("wait for another install of %s: %w", id, err)
 	}
-	defer unlock()
+	defer unlock() //nolint:errcheck // the outcome of the install is what matters
 	if e, ok := readEntry(dir); ok && m.built(e) {
 		return e, nil
 	}
