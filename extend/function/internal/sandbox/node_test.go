@@ -82,6 +82,14 @@ func TestCrashCostsOnlyMessagesInFlight(t *testing.T) {
 	}
 }
 
+func TestFinalizeRunsAfterACrash(t *testing.T) {
+	t.Parallel()
+	f := run(t, sandbox.Code{Node: true, Body: "context.set('a', 1); process.exit(1)", Finalize: "node.log('bye ' + context.get('a'))"})
+	f.submit(`{}`).fails(sandbox.ErrCrashed)
+	testutil.OK(t, f.Close(patience(t)))
+	f.log.Expect(t, "INFO bye 1")
+}
+
 func TestRestartOutlastsAFailedInitialize(t *testing.T) {
 	t.Parallel()
 	var lives atomic.Int32
