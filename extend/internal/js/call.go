@@ -107,7 +107,7 @@ func (vm *VM) Context() context.Context {
 	return vm.ctx
 }
 
-// Async, on the loop, starts fn in a goroutine and returns a promise of its result. The context has
+// Async (on the loop) starts fn in a goroutine and returns a promise of its result. The context has
 // the values of [VM.Context], but ends only at Close: the script need not await the promise.
 func (vm *VM) Async(fn func(ctx context.Context) (json.RawMessage, error)) goja.Value {
 	promise, resolve, reject := vm.rt.NewPromise()

@@ -68,7 +68,7 @@ func (vm *VM) blame(o *goja.Object, err error) *goja.Object {
 	return o
 }
 
-// Explain, on the loop, makes an [*Error] of an exception from goja. Other errors stay as they are.
+// Explain (on the loop) makes an [*Error] of an exception from goja. Other errors stay as they are.
 // Use it before wrapping one: an exception must not leave the loop.
 func (vm *VM) Explain(err error) error {
 	thrown, ok := err.(*goja.Exception) //nolint:errorlint // its Unwrap runs JavaScript
@@ -84,7 +84,7 @@ func (vm *VM) Explain(err error) error {
 
 var stackLine = regexp.MustCompile(`(?m)^\tat (?:.*? \()?(.+):(\d+):\d+\(\d+\)\)?$`)
 
-// ErrorOf, on the loop, describes a value that was thrown, or that a promise was rejected with.
+// ErrorOf (on the loop) describes a value that was thrown, or that a promise was rejected with.
 func (vm *VM) ErrorOf(v goja.Value) *Error {
 	e := &Error{Message: "a value that cannot be shown was thrown"}
 	_ = vm.rt.Try(func() { // its getters can throw too

@@ -94,6 +94,8 @@ func TestRunawayCodeEndsAndTheNextCallWorks(t *testing.T) {
 		"(async function f() { await f() })()":                                 js.ErrCallDepth,
 		"(async () => {" + sleep + "(function f() { f() })() })()":             js.ErrCallDepth,
 		"[...(function* f() { yield* f() })()]":                                js.ErrNesting,
+		"new RegExp('('.repeat(3e6))":                                          js.ErrNesting,
+		"''.search('('.repeat(3e6))":                                           js.ErrNesting,
 		"JSON.parse('['.repeat(1e6))":                                          js.ErrNesting,
 		"var a = []; for (let i = 0; i < 2000; i++) a = [a]; a":                js.ErrNesting,
 		"var a = []; for (let i = 0; i < 2000; i++) a = [a]; '' + a":           js.ErrNesting,
@@ -199,4 +201,14 @@ func TestCloseAndCancelEndCalls(t *testing.T) {
 	if _, err := m.eval("1"); !errors.Is(err, js.ErrClosed) || m.Post(nil) {
 		t.Errorf("closed before: %v", err)
 	}
+}
+
+func TestGuardedRegExpBehavesAsUsual(t *testing.T) {
+	m := start(t, 0)
+	m.want(`class Mine extends RegExp {}
+		[/a/ instanceof RegExp, /a/.constructor === RegExp, new Mine("a") instanceof Mine, RegExp("a", "i").test("A"), typeof RegExp,
+		"a,b".split(/,/), [..."aa".matchAll(/a/g)].length, "ab".match("b").index, "ab".replace(new RegExp("(a)", "g"), "$1$1")]`,
+		`[true,true,true,true,"function",["a","b"],2,1,"aab"]`)
+	m.want(`try { new RegExp("(") } catch (e) { e.name }`, `"SyntaxError"`)
+	m.want(`new RegExp("(?:".repeat(10000) + "a" + ")".repeat(10000)).test("a")`, "true")
 }

@@ -11,7 +11,7 @@ import (
 // built-in functions that walk a value.
 const MaxNesting = 1000
 
-// Parse, on the loop, makes a value of JSON. No bytes at all give undefined.
+// Parse (on the loop) makes a value of JSON. No bytes at all give undefined.
 func (vm *VM) Parse(data []byte) (goja.Value, error) {
 	if len(data) == 0 {
 		return goja.Undefined(), nil
@@ -20,7 +20,7 @@ func (vm *VM) Parse(data []byte) (goja.Value, error) {
 	return v, vm.Explain(err)
 }
 
-// Stringify, on the loop, returns v as JSON.stringify has it: nil for undefined or a function.
+// Stringify (on the loop) returns v as JSON.stringify has it: nil for undefined or a function.
 func (vm *VM) Stringify(v goja.Value) (json.RawMessage, error) {
 	if v == nil || goja.IsUndefined(v) {
 		return nil, nil

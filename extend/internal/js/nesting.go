@@ -1,24 +1,11 @@
 package js
 
 import (
-	"math"
 	"slices"
 	"time"
 
-	"github.com/dlclark/regexp2/v2"
 	"github.com/dop251/goja"
 )
-
-// RegexpLimit bounds one match of a regular expression, which then throws a RangeError.
-const RegexpLimit = time.Second
-
-// An interrupt cannot stop a match, and goja has no setting for its expressions. regexp2 has only
-// this variable, which is safe to write only before any goroutine reads it.
-func init() { //nolint:gochecknoinits // see above
-	if regexp2.DefaultMatchTimeout == math.MaxInt64 {
-		regexp2.DefaultMatchTimeout = RegexpLimit
-	}
-}
 
 type native = func(goja.FunctionCall) goja.Value
 
@@ -26,8 +13,7 @@ type native = func(goja.FunctionCall) goja.Value
 // counted and an overflow would end the process.
 func (vm *VM) limitNesting() {
 	rt := vm.rt
-	prototype := func(name string) *goja.Object { return rt.Get(name).ToObject(rt).Get("prototype").ToObject(rt) }
-	json, array := rt.Get("JSON").ToObject(rt), prototype("Array")
+	json, array := rt.Get("JSON").ToObject(rt), vm.prototype("Array")
 	vm.parse = vm.wrap(json, "parse", vm.guardParse)
 	vm.stringify = vm.wrap(json, "stringify", vm.guardStringify)
 	vm.wrap(array, "flat", vm.guardFlat)
@@ -43,9 +29,13 @@ func (vm *VM) limitNesting() {
 	}
 	vm.wrap(array, "join", counted)
 	vm.wrap(array, "toLocaleString", counted)
-	vm.wrap(prototype("Error"), "toString", counted)
-	vm.wrap(prototype("RegExp"), "toString", counted)
+	vm.wrap(vm.prototype("Error"), "toString", counted)
+	vm.wrap(vm.prototype("RegExp"), "toString", counted)
 	vm.wrap(vm.generator, "next", counted) // yield* recurses through it
+}
+
+func (vm *VM) prototype(of string) *goja.Object {
+	return vm.rt.Get(of).ToObject(vm.rt).Get("prototype").ToObject(vm.rt)
 }
 
 func (vm *VM) wrap(o *goja.Object, name string, guard func(native) native) goja.Callable {

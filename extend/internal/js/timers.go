@@ -58,7 +58,7 @@ func (vm *VM) setTimer(kind string, in goja.FunctionCall) goja.Value {
 	return vm.rt.ToValue(t.id)
 }
 
-// ClearTimers, on the loop, drops every timer.
+// ClearTimers (on the loop) drops every timer.
 func (vm *VM) ClearTimers() {
 	for id := range vm.timers.byID {
 		vm.timers.remove(id)

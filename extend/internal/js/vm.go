@@ -58,6 +58,7 @@ func New(opts Options) *VM {
 	vm.rt.SetPromiseRejectionTracker(vm.trackRejection)
 	vm.keepBuiltins()
 	vm.limitNesting()
+	vm.limitPatterns()
 	vm.addTimers()
 	go vm.loop()
 	return vm
