@@ -1,6 +1,7 @@
 package document
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"reflect"
@@ -69,6 +70,11 @@ func (d *decoder) value(n *Node, v reflect.Value, at place) {
 		v.SetZero()
 	case n.Kind == Scalar && reflect.TypeOf(n.native) == t:
 		v.Set(reflect.ValueOf(Clone(n.native)))
+	case t == reflect.TypeFor[json.RawMessage]():
+		data, err := json.Marshal(ordered{n})
+		if v.SetBytes(data); err != nil {
+			d.fail(n, at, "it has no form in JSON: %w", err)
+		}
 	case t.Kind() == reflect.Interface && t.NumMethod() == 0:
 		v.Set(reflect.ValueOf(n.Plain()))
 	case t.Kind() == reflect.Interface && n.native != nil && reflect.TypeOf(n.native).Implements(t):
