@@ -1,0 +1,114 @@
+// Types for Tenon's script plugins. Copy this file beside index.js, and write:
+//
+//   /** @type {import("./tenon").Plugin} */
+//   module.exports = function (app) { ... }
+
+type Awaitable<T> = T | Promise<T>;
+
+/** What index.js exports. A throw or a rejection fails the load. */
+export type Plugin = (app: App) => Awaitable<void | { remove?(): unknown }>;
+
+/** One registration. Unload removes those that are left. */
+export interface Handle {
+	remove(): void;
+}
+
+export interface App {
+	readonly name: string;
+	/** The environment, such as "local" or "prod". */
+	readonly env: string;
+	/** Adds a hook, which only this plugin may emit. */
+	insertHook(name: string, options?: { before?: string; after?: string; durable?: boolean }): Handle;
+	/** The handler gets a copy of the payload. A throw or a rejection ends the emit. */
+	registerHook<T = any>(name: string, handler: (payload: T) => unknown): Handle;
+	/** Settles when the handlers have run. The payload crosses as JSON. */
+	emitHook(name: string, payload?: unknown): Promise<void>;
+	/** A service that a Go plugin has exposed. It is looked up on each call. */
+	service<T = Record<string, (argument?: unknown) => Promise<any>>>(name: string): T;
+	readonly config: Config;
+	readonly log: Log;
+	readonly http: Http;
+}
+
+/** The app's merged settings, by top-level key. Each read gives a copy. */
+export interface Config {
+	/** Reads a dotted key, such as "greeter.greeting". */
+	get<T = any>(key: string, fallback?: T): T;
+	readonly [key: string]: any;
+}
+
+export type Level = "debug" | "info" | "warn" | "error";
+
+export interface LogRecord {
+	time: string;
+	level: Level;
+	message: string;
+	attrs: Record<string, any>;
+}
+
+export type LogHandler = (record: LogRecord) => unknown;
+
+/** The arguments are joined into the message. A plain object after the first gives attributes, if it is last. */
+export interface Log extends Record<Level, (...parts: unknown[]) => void> {
+	/** The handler gets the records of the whole app, from level (by default "info") up. */
+	addHandler(handler: LogHandler, options?: { level?: Level }): Handle;
+	removeHandler(handler: LogHandler | Handle): void;
+}
+
+export interface Request {
+	method: string;
+	path: string;
+	/** The path and the query, as they were sent. */
+	url: string;
+	ip: string;
+	params: Record<string, string>;
+	query: Record<string, string>;
+	/** By name in lower case. */
+	headers: Record<string, string>;
+	cookies: Record<string, string>;
+	/** Parsed JSON, a form's fields, or else text. Reading a malformed one answers 400. */
+	readonly body: any;
+	readonly text: string;
+	/** What script middleware passes on to later script handlers, as JSON. */
+	locals: Record<string, any>;
+}
+
+export interface Response {
+	/** After next(), the status that the rest of the chain gave. */
+	readonly statusCode: number;
+	/** After next(), the error that the rest of the chain failed with. */
+	readonly error?: string;
+	status(code: number): this;
+	set(name: string, value: string | number | string[]): this;
+	set(headers: Record<string, string | number | string[]>): this;
+	append(name: string, value: string): this;
+	json(value: unknown): this;
+	/** Sends a string as text, and all else as JSON. Returning the value does the same. */
+	send(value: unknown): this;
+	redirect(url: string, code?: number): this;
+}
+
+export type Handler = (req: Request, res: Response) => unknown;
+
+/** One that ends without calling next() has answered the request. */
+export type Middleware = (req: Request, res: Response, next: () => Promise<void>) => unknown;
+
+export interface MiddlewareOptions {
+	match?: string | string[];
+	ignore?: string | string[];
+	before?: string;
+	after?: string;
+	guard?: boolean;
+	onDemand?: boolean;
+}
+
+type Method = "get" | "head" | "post" | "put" | "patch" | "delete" | "options" | "all";
+
+export interface Http extends Record<Method, (path: string, handler: Handler) => Handle> {
+	use(name: string, handler: Middleware, options?: MiddlewareOptions): Handle;
+	/** Routes added through the result are never served without this middleware. */
+	with(...middleware: string[]): Http;
+	/** Removes this plugin's routes at a path, or its middleware of a name. False if there is none. */
+	remove(what: string | Handle): boolean;
+	remove(method: string, path: string): boolean;
+}
