@@ -265,6 +265,8 @@ func TestInvalidFunctions(t *testing.T) {
 		tu.Fails(t, r.Deploy(t.Context(), []fn{{Name: "good"}, f}), function.ErrInvalid, want)
 	}
 	tu.Equal(t, r.states(), nil)
+	r.deploy(fn{Name: "good"})
+	tu.Fails(t, tu.Err(r.send("good", "\"\xe9\"")), function.ErrMessage, "not UTF-8")
 }
 
 func TestThePluginUnloadsCleanly(t *testing.T) {

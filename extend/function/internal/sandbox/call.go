@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"time"
+	"unicode/utf8"
 
 	"github.com/tenonfx/tenon/extend/internal/js"
 )
@@ -62,6 +63,9 @@ func (c *Call) finish(err error) {
 func checkMessage(msg json.RawMessage) error {
 	if err := js.CheckNesting(msg); err != nil {
 		return fmt.Errorf("%w: %w", ErrMessage, err)
+	}
+	if !utf8.Valid(msg) {
+		return fmt.Errorf("%w: it is not UTF-8", ErrMessage)
 	}
 	if !json.Valid(msg) {
 		return fmt.Errorf("%w: it is not JSON: %w", ErrMessage, json.Unmarshal(msg, new(json.RawMessage)))

@@ -23,8 +23,6 @@ function createEngine(host, sandbox) {
       return Buffer.from(String(text), "base64").toString("latin1");
     },
   });
-  // RegExp is behind a guarding Proxy, which goja's instanceof does not see through.
-  Reflect.defineProperty(RegExp, Symbol.hasInstance, { value: tagged("RegExp") });
   const created = sandbox(Buffer)({ emit, ask, compile, guard, setTimeout, clearTimeout, util });
   const { format, show, equal, clone } = created.helpers;
   Object.assign(util, { format, inspect: show, isDeepStrictEqual: equal });
