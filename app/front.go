@@ -2,11 +2,13 @@ package app
 
 import (
 	"log/slog"
+	"net"
 
 	"github.com/tenonfx/tenon/config"
 	"github.com/tenonfx/tenon/di"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/http"
+	"github.com/tenonfx/tenon/internal/bus"
 	"github.com/tenonfx/tenon/internal/engine"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/scope"
@@ -36,9 +38,17 @@ func (f *front) Configure(store *settings.Store) error {
 	return err
 }
 
-func (f *front) Listen() error {
-	err := f.Server.Listen()
-	if url := f.info().URL(); err == nil && url != "" {
+func (f *front) Listen(child *engine.Child) error {
+	err := f.Server.Listen(func(addr string) (net.Listener, error) {
+		switch {
+		case child == nil:
+			return net.Listen("tcp", addr)
+		case child.Self.Role == bus.Agent:
+			return nil, child.Bind(addr)
+		}
+		return child.Listener, nil
+	})
+	if url := f.info().URL(); err == nil && url != "" && child == nil { // or else the master says so
 		f.k.Log.Info("listening", "url", url)
 	}
 	return err

@@ -31,7 +31,7 @@ func TestMain(m *testing.M) {
 	say := fx.Invoke(func(lc fx.Lifecycle, self *plugin.Instance) {
 		lc.Append(fx.StopHook(func() { fmt.Println("stop", self.Name()) }))
 	})
-	fx.New(app.Module(), tu.Plugin("db", say), tu.Plugin("web db", say, fx.Invoke(func(r *http.Router, l *hooks.List, s *http.Server) {
+	a := fx.New(app.Module(), tu.Plugin("db", say), tu.Plugin("web db", say, fx.Invoke(func(r *http.Router, l *hooks.List, s *http.Server) {
 		hooks.DidReady.Register(l, func(context.Context) error { _, err := fmt.Println(s.Addr()); return err })
 		r.Get("/", func(*fiber.Ctx) error {
 			fmt.Println("entered")
@@ -39,7 +39,9 @@ func TestMain(m *testing.M) {
 			fmt.Println("answered")
 			return err
 		})
-	}))).Run()
+	})))
+	a.Wait() // Run alone catches signals only once Start has returned, and the test may be quicker
+	a.Run()
 }
 
 func TestSIGTERMFinishesRequestsThenClosesInReverse(t *testing.T) {

@@ -19,9 +19,8 @@ import (
 // If T has a method Validate() error, it is run on the merged result.
 func Section[T any](name string, defaults T) fx.Option {
 	section := &settings.Section{Name: name, Defaults: defaults, At: source.Caller().String()}
-	return directive.New(section, fx.Provide(func(c *Config) (T, error) {
-		return settings.Value[T](c.view().Store(), section)
-	}))
+	section.Constructor = func(c *Config) (T, error) { return settings.Value[T](c.view().Store(), section) }
+	return directive.New(section, fx.Provide(section.Constructor))
 }
 
 // Files adds the files config.default.* and config.<env>.* of a plugin or a bundle. They are at

@@ -1,11 +1,14 @@
 package extend
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"reflect"
 
 	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/internal/engine"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/source"
 	"github.com/tenonfx/tenon/plugin"
@@ -15,7 +18,8 @@ import (
 // until its owner is unloaded. A failure is not kept: the next Get tries again.
 type App[T any] string
 
-// Agent is [App] for the agent, the part of an app that exists once however many workers it has.
+// Agent is [App] for the agent, which a machine has one of however many workers it has. Only the
+// agent parts of plugins, which plugin.Agent marks, can provide or get one.
 type Agent[T any] string
 
 // Provide says how the property is computed. Its context is that of the first Get.
@@ -30,12 +34,23 @@ func (p App[T]) Get(ctx context.Context, self *plugin.Instance) (T, error) {
 
 // Provide says how the property is computed.
 func (p Agent[T]) Provide(self *plugin.Instance, compute func(context.Context) (T, error), opts ...Option) *hooks.Handle {
-	return offer(self, "agent property", string(p), source.Caller(), newLazy(compute), notNil(compute), opts)
+	return offer(self, "agent property", string(p), source.Caller(), newLazy(compute), cmp.Or(inAgent(self), notNil(compute)), opts)
 }
 
 // Get returns the property.
-func (p Agent[T]) Get(ctx context.Context, self *plugin.Instance) (T, error) {
+func (p Agent[T]) Get(ctx context.Context, self *plugin.Instance) (zero T, err error) {
+	if err := inAgent(self); err != nil {
+		return zero, fmt.Errorf("%v: get agent property %q: %w", ownerOf(self), p, err)
+	}
 	return getLazy[T](ctx, self, "agent property", string(p))
+}
+
+// inAgent holds a single process to what works in a cluster.
+func inAgent(self *plugin.Instance) error {
+	if !(*engine.Instance)(self).IsAgentPart() {
+		return errors.New("that is for an agent part; move it into plugin.Agent, or ask the agent with a cluster.Task")
+	}
+	return nil
 }
 
 type lazy[T any] struct {

@@ -41,11 +41,12 @@ func offer(self *plugin.Instance, kind, name string, at source.Pos, value any, i
 	if name == "" {
 		invalid = errors.New("the name is empty")
 	}
+	event := journal.Event{Type: "extension", Name: kind + " " + name, At: at.String()}
 	if invalid != nil {
-		return (*hooks.Handle)(ownerOf(self).Refuse(journal.Event{Type: "extension", Name: kind + " " + name, At: at.String()}, invalid).Handle())
+		return (*hooks.Handle)(ownerOf(self).Refuse(event, invalid).Handle())
 	}
 	e := &kernel.Entry{Name: name, Value: value, Override: slices.Contains(opts, Override())}
-	return (*hooks.Handle)(ownerOf(self).Offer(kind, at.String(), e).Handle())
+	return (*hooks.Handle)(ownerOf(self).Offer(kind, event, e).Handle())
 }
 
 func notNil(value any) error {

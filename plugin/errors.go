@@ -36,6 +36,8 @@ var (
 	ErrReentrant = engine.ErrReentrant
 	// ErrUnclean is for a change that was made, though a step of undoing or announcing it failed.
 	ErrUnclean = engine.ErrUnclean
+	// ErrRefused is for a change that another process of the cluster could not make.
+	ErrRefused = durable.ErrRefused
 	// ErrNotDeployed is for the removal of a deployment that isn't there.
 	ErrNotDeployed = engine.ErrNotDeployed
 	// ErrNoOverride is for clearing an override that isn't there.

@@ -14,6 +14,8 @@ import (
 // has changed nothing, unless the error is [ErrUnclean] or the report lists an [Exclusive] plugin
 // that could not be restored. In a handler, pass the handler's context:
 // it lets the host refuse a change that would wait for its own caller.
+//
+// In a cluster a change is made in all processes or in none, and [Persist] is implied.
 type Host engine.Host
 
 // Report says what a change did, or in a dry run, what it would do.

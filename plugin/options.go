@@ -2,6 +2,7 @@ package plugin
 
 import (
 	"context"
+	"slices"
 
 	"go.uber.org/fx"
 
@@ -27,6 +28,14 @@ func Setup(fn func(list *hooks.List, cfg *config.Config) error) fx.Option {
 // fails, the plugin is built again with its old settings.
 func Exclusive() fx.Option {
 	return directive.New(&engine.Exclusive{At: source.Caller().String()})
+}
+
+// Agent marks the options of a plugin, or of main, that run in the agent: once on a machine, however
+// many workers it has. In an app of one process they run there. The part has services and a
+// lifecycle of its own, and is loaded and unloaded with its plugin. It sees that plugin's config
+// sections, main's exports, and what the agent parts of the plugin's dependencies export.
+func Agent(opts ...fx.Option) fx.Option {
+	return directive.New(&engine.AgentPart{Options: slices.Clone(opts), At: source.Caller().String()})
 }
 
 // Replace has a plugin take the place of the other one of its name, such as a bundled plugin.

@@ -54,7 +54,8 @@ func FromJSON(metaJSON []byte, opts ...fx.Option) fx.Option {
 
 func declare(decl *catalog.Decl, at source.Pos, opts []fx.Option) fx.Option {
 	decl.Package, decl.At, decl.Options = at.Package(), at.String(), slices.Clone(opts)
-	decl.Replaces = len(directive.Of[replace](directive.Find(opts))) > 0
+	decl.Payloads = directive.Find(opts)
+	decl.Replaces = len(directive.Of[replace](decl.Payloads)) > 0
 	if i := slices.Index(opts, nil); i >= 0 && decl.Err == nil {
 		decl.Err = fmt.Errorf("option %d is nil", i+1)
 	}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -61,7 +62,7 @@ func readFlows(data []byte, stem string) (Imported, error) {
 	} else if err != nil {
 		var wrapper struct{ Flows, Nodes []json.RawMessage }
 		_ = json.Unmarshal(data, &wrapper) // if it is none, it is read as a node
-		if list = append(wrapper.Flows, wrapper.Nodes...); len(list) == 0 {
+		if list = slices.Concat(wrapper.Flows, wrapper.Nodes); len(list) == 0 {
 			list = []json.RawMessage{data}
 		}
 	}

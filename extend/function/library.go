@@ -69,11 +69,12 @@ func strayHeader(text string, unread []header) error {
 	var stray string
 	for line := range strings.Lines(text) {
 		match := headerLine.FindStringSubmatch(strings.TrimRight(line, "\r\n"))
-		if match == nil {
+		switch {
+		case match == nil:
 			return nil
-		} else if stray == "" {
+		case stray == "":
 			stray = match[1]
-		} else if slices.ContainsFunc(unread, func(h header) bool { return h.key == match[1] }) {
+		case slices.ContainsFunc(unread, func(h header) bool { return h.key == match[1] }):
 			return fmt.Errorf("%q is unknown or repeated, and would leave %q out of the header", stray, match[1])
 		}
 	}

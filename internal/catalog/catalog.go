@@ -23,6 +23,8 @@ type Entry struct {
 	// Kind is the plugin that builds it from Spec, if it is a deployment.
 	Kind string
 	Spec []byte
+	// PartOf is the plugin, or main, whose agent part it is.
+	PartOf string
 	// Off says why it is disabled, and is "" if it is on.
 	Off string
 	// OutsideEnv is set when Env leaves out the current environment, whatever else Off says.

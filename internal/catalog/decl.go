@@ -15,6 +15,7 @@ type Decl struct {
 
 	Package, At string // its import path, and the file:line that declares it
 	Options     []fx.Option
+	Payloads    []any // the directives among them
 	Err         error // its meta.json was bad
 	Replaces    bool  // it takes the place of the other plugin of its name
 }

@@ -22,6 +22,11 @@ type Change struct {
 	Cleared  []string    `json:"cleared,omitempty"`
 	Deployed *Deployment `json:"deployed,omitempty"`
 	Removed  bool        `json:"removed,omitempty"`
+
+	// In a cluster, a change is the verdict on the Proposal whose Seq it Decides. Without a Refusal that is yes.
+	Proposal *Proposal `json:"proposal,omitempty"`
+	Decides  uint64    `json:"decides,omitempty"`
+	Refusal  string    `json:"refusal,omitempty"`
 }
 
 // Deployment has the fields of plugin.Deployment, which documents them.
@@ -35,24 +40,44 @@ type Deployment struct {
 type Decided struct {
 	Overrides   map[string]Override
 	Deployments map[string]Deployment
+
+	read uint64
+	open []*Motion // without a verdict
 }
 
 // ReadChanges folds the whole stream.
-func ReadChanges(ctx context.Context, s store.Store) (*Decided, error) {
-	d := &Decided{Overrides: map[string]Override{}, Deployments: map[string]Deployment{}}
-	for after := uint64(0); ; {
+func ReadChanges(ctx context.Context, s store.Store) (d *Decided, err error) {
+	d = &Decided{Overrides: map[string]Override{}, Deployments: map[string]Deployment{}}
+	d.read, err = eachChange(ctx, s, 0, func(e store.Event, change Change) {
+		i := slices.IndexFunc(d.open, func(m *Motion) bool { return m.Seq == change.Decides })
+		switch {
+		case change.Proposal != nil:
+			d.open = append(d.open, motionOf(e, change))
+		case i >= 0:
+			d.open = slices.Delete(d.open, i, i+1)
+			d.add(change, e.Time)
+		case change.Decides == 0: // or else it is a second verdict
+			d.add(change, e.Time)
+		}
+	})
+	return d, err
+}
+
+// eachChange reads to the end of the stream, and returns how far it came.
+func eachChange(ctx context.Context, s store.Store, after uint64, fn func(store.Event, Change)) (uint64, error) {
+	for {
 		events, err := s.Read(ctx, ChangeStream, after, batch)
 		if err != nil {
-			return nil, fmt.Errorf("read the operators' changes: %w", err)
+			return after, fmt.Errorf("read the operators' changes: %w", err)
 		} else if len(events) == 0 {
-			return d, nil
+			return after, nil
 		}
 		for _, e := range events {
 			change, err := decodeChange(e)
 			if err != nil {
-				return nil, fmt.Errorf("event %d of %s: %w", e.Seq, ChangeStream, err)
+				return after, fmt.Errorf("event %d of %s: %w", e.Seq, ChangeStream, err)
 			}
-			d.add(change, e.Time)
+			fn(e, change)
 			after = e.Seq
 		}
 	}

@@ -41,6 +41,7 @@ func Statuses(ctx context.Context, s store.Store) ([]Status, error) {
 		return nil, err
 	}
 	streams := lo.KeyBy(all, func(s store.Stream) string { return s.Name })
+	cursors = lo.Reject(cursors, func(c store.Cursor, _ int) bool { return IsReserved(c.Stream) })
 	return lo.Map(cursors, func(c store.Cursor, _ int) Status {
 		stream := streams[c.Stream]
 		done := max(c.Position, max(stream.First, 1)-1)

@@ -10,7 +10,6 @@ import (
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/catalog"
 	"github.com/tenonfx/tenon/internal/directive"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/order"
@@ -33,6 +32,9 @@ func (h *Host) Configure(payloads []any) (err error) {
 			return fmt.Errorf("app.LogHandler (%s): the handler is nil", log.At)
 		}
 		h.logs.SetBase(log.Handler)
+	}
+	if h.peers.child, _ = lo.Last(directive.Of[Child](payloads)); h.peers.child != nil {
+		h.peers.child.Host = h
 	}
 	if err := h.findPlugins(); err != nil {
 		return err
@@ -86,11 +88,14 @@ func (h *Host) findPlugins() (err error) {
 	if err := h.openStore(); err != nil {
 		return err
 	}
+	if err := h.joinPeers(); err != nil {
+		return err
+	}
 	if err := h.readChanges(); err != nil {
 		return err
 	}
 	h.applyOverrides(false)
-	ordered, err := catalog.Order(h.entries, func(e *catalog.Entry) bool { return e.Off == "" })
+	ordered, err := orderWanted(h.entries, enabled(h.entries))
 	if err != nil {
 		return err
 	}
@@ -124,13 +129,15 @@ func (h *Host) Build() error {
 	ctx, end := b.enter(context.Background())
 	defer end()
 	err := b.build(ctx)
-	h.built = err == nil
+	if h.built = err == nil; h.built && h.isAgent() {
+		return ErrAgentBuilt
+	}
 	return err
 }
 
 // HandleError implements fx.ErrorHandler: it undoes what a failed fx.New had built.
 func (h *Host) HandleError(failure error) {
-	if h.state.CompareAndSwap(created, starting) {
+	if !errors.Is(failure, ErrAgentBuilt) && h.state.CompareAndSwap(created, starting) {
 		// fx words the errors of main's invokes itself, so the fix can only go to the log.
 		if unit := h.main.unit; unit != nil && h.built {
 			if explained := unit.Explain(failure); explained.Error() != failure.Error() {
@@ -181,10 +188,7 @@ func (h *Host) start(ctx context.Context) error {
 	b := h.boot()
 	ctx, end := b.enter(ctx)
 	defer end()
-	if err := kernel.Protect(func() error { return h.main.unit.Link(h.container) }); err != nil {
-		return err
-	}
-	if err := h.services.UnusedOverrides(); err != nil {
+	if err := h.linkMain(); err != nil {
 		return err
 	}
 	if err := b.start(ctx); err != nil {
@@ -196,9 +200,13 @@ func (h *Host) start(ctx context.Context) error {
 	if err := h.bootDeployments(ctx); err != nil {
 		return err
 	}
-	if err := h.front.Listen(); err != nil {
+	if err := h.catchUp(ctx); err != nil {
 		return err
 	}
+	if err := h.front.Listen(h.peers.child); err != nil {
+		return err
+	}
+	b.members = slices.DeleteFunc(b.members, func(in *Instance) bool { return in.owner.Leaving() })
 	// Its emits must reach the deployments, which the boot's set lacks.
 	ctx, end = h.inSet(ctx, h.k.Current())
 	defer end()
@@ -207,7 +215,18 @@ func (h *Host) start(ctx context.Context) error {
 	}
 	b.activate()
 	h.events.retain()
-	return nil
+	return h.startPeers(ctx)
+}
+
+// linkMain joins main's request services to the plugins', which the agent doesn't have.
+func (h *Host) linkMain() error {
+	if h.isAgent() {
+		return nil
+	}
+	if err := kernel.Protect(func() error { return h.main.unit.Link(h.container) }); err != nil {
+		return err
+	}
+	return h.services.UnusedOverrides()
 }
 
 // Check refuses what Start would before it runs anything: a clash of routes, say.
@@ -228,6 +247,7 @@ func (h *Host) Stop(ctx context.Context) error {
 	if deadline, ok := ctx.Deadline(); ok {
 		h.k.StopBy(deadline)
 	}
+	h.peers.end(errStopping)
 	h.seizeTurn(ctx)
 	return h.close(ctx, nil)
 }
@@ -243,11 +263,13 @@ func (h *Host) close(ctx context.Context, failure error) error {
 	defer cancel()
 
 	span := h.k.Host.Start(nil, kernel.Step{Type: "stop"})
+	h.peers.end(errStopping)
+	h.peers.leave(drain)
 	err := h.front.Shutdown(drain)
 	_, errs := h.retire(kernel.With(drain, kernel.Frame{Span: span}), h.k.Current(), h.boot().members, failure)
 	h.loaded = nil
 	h.k.Adopt(h.k.NewSet(nil))
-	err = errors.Join(err, errors.Join(errs...), h.events.close())
+	err = errors.Join(err, errors.Join(errs...), h.peers.close(drain), h.events.close())
 	span.End(err)
 
 	flush, cancel := context.WithTimeout(context.Background(), h.k.UndoLimit())

@@ -19,9 +19,12 @@ import (
 
 // resolve finds the instance's options: in its declaration, or through a deployer or a loader.
 func (in *Instance) resolve(ctx context.Context, loaded map[string]*Instance) error {
+	hollow := in.host.isAgent() && !in.IsAgentPart()
 	switch {
 	case in.entry.Decl != nil:
-		in.options = in.entry.Decl.Options
+		in.options, in.payloads = in.entry.Decl.Options, in.entry.Decl.Payloads
+	case hollow:
+		in.options = []fx.Option{config.Files(os.DirFS(in.entry.Path))}
 	case in.entry.Kind != "":
 		option, err := in.runDeployer(ctx, loaded[in.entry.Kind])
 		if err != nil {
@@ -35,9 +38,15 @@ func (in *Instance) resolve(ctx context.Context, loaded map[string]*Instance) er
 		}
 		in.options = []fx.Option{option, config.Files(os.DirFS(in.entry.Path))}
 	}
-	in.payloads = directive.Find(in.options)
-	if err := checkPlacement(in.payloads); err != nil {
+	if in.entry.Decl == nil {
+		in.payloads = directive.Find(in.options)
+	}
+	if parts := directive.Of[AgentPart](in.payloads); len(parts) > 0 && (in.entry.Decl == nil || in.IsAgentPart()) {
+		return fmt.Errorf("%v: plugin.Agent (%s) belongs directly in plugin.New or main", in.owner, parts[0].At)
+	} else if err := checkPlacement(in.payloads); err != nil {
 		return fmt.Errorf("%v: %w", in.owner, err)
+	} else if hollow {
+		in.hollow()
 	}
 	return nil
 }
@@ -63,7 +72,8 @@ func (in *Instance) runLoaders(ctx context.Context) (fx.Option, error) {
 func (in *Instance) build(ctx context.Context, loaded map[string]*Instance) (err error) {
 	var deps []*scope.Unit
 	for _, d := range in.entry.Dependencies {
-		if dep := loaded[d.Name]; dep != nil {
+		// Even in one process, an agent part sees only what it would in the agent.
+		if dep := loaded[d.Name]; dep != nil && dep.IsAgentPart() == in.IsAgentPart() {
 			deps = append(deps, dep.unit)
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/samber/lo"
 
@@ -34,6 +35,9 @@ type Request struct {
 	Name, At                 string
 	Cascade, DryRun, Persist bool
 	Deployment               *durable.Deployment
+
+	rehearse bool               // it only asks whether this process would refuse
+	agree    func(Report) error // see transaction
 }
 
 // Report has the fields of plugin.Report, which documents them.
@@ -45,7 +49,11 @@ type Report struct {
 
 // Change makes one change as a transaction. Unless the error is ErrUnclean, a failure changes nothing.
 func (h *Host) Change(ctx context.Context, req Request) (Report, error) {
-	report, err := h.change(ctx, req)
+	change := h.change
+	if h.state.Load() != created && h.peers.shared && !req.DryRun {
+		change = h.propose
+	}
+	report, err := change(ctx, req)
 	if err != nil && req.Op == Refresh {
 		err = fmt.Errorf("refresh the plugins: %w", err)
 	} else if err != nil {
@@ -54,12 +62,17 @@ func (h *Host) Change(ctx context.Context, req Request) (Report, error) {
 	return report, err
 }
 
-func (h *Host) change(ctx context.Context, req Request) (_ Report, err error) {
+func (h *Host) change(ctx context.Context, req Request) (Report, error) {
 	ctx, release, err := h.takeTurn(ctx)
 	if err != nil {
 		return Report{}, err
 	}
 	defer release()
+	return h.apply(ctx, req)
+}
+
+// apply is for whoever has the turn.
+func (h *Host) apply(ctx context.Context, req Request) (_ Report, err error) {
 	if req.Persist && h.events.log == nil {
 		return Report{}, durable.ErrNoStore
 	}
@@ -71,7 +84,15 @@ func (h *Host) change(ctx context.Context, req Request) (_ Report, err error) {
 		p.report.Undone = h.effectsOf(p.old)
 		return p.report, nil
 	}
+	if req.rehearse {
+		return Report{}, h.checkCaller(ctx, ownersOf(p.old))
+	}
 	if len(p.old)+len(p.fresh) == 0 {
+		if req.agree != nil {
+			if err := req.agree(Report{}); err != nil {
+				return Report{}, err
+			}
+		}
 		return Report{}, h.keep(ctx, req, p)
 	}
 	if err := h.checkCaller(ctx, ownersOf(p.old)); err != nil {
@@ -84,7 +105,7 @@ func (h *Host) change(ctx context.Context, req Request) (_ Report, err error) {
 	if err := h.announce(ctx, p, hooklist.WillUnload, hooklist.WillLoad); err != nil {
 		return Report{}, fmt.Errorf("%w: %w", ErrVetoed, err)
 	}
-	t := &transaction{h: h, plan: p}
+	t := &transaction{h: h, plan: p, agree: req.agree}
 	if err := t.run(ctx); err != nil {
 		return Report{Unloaded: t.lost, Cut: t.report.Cut}, errors.Join(err, errors.Join(t.errs...))
 	}
@@ -123,7 +144,7 @@ func (h *Host) announce(ctx context.Context, p *plan, unload, load string) error
 	var errs []error
 	emit := func(hook, name string) {
 		// One veto is enough, but all are told of what has happened.
-		if len(errs) == 0 || load == hooklist.DidLoad {
+		if (len(errs) == 0 || load == hooklist.DidLoad) && !strings.HasSuffix(name, agentSuffix) {
 			change := hooks.Change{Plugin: name, Reload: slices.Contains(p.report.Reloaded, name)}
 			if err := h.hooks.Run(ctx, set, hook, change); err != nil {
 				errs = append(errs, err)

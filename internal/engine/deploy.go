@@ -148,6 +148,9 @@ func (in *Instance) runDeployer(ctx context.Context, kind *Instance) (fx.Option,
 // bootDeployments loads each in a transaction of its own. A stored one that fails doesn't fail the
 // boot: the operator needs the app in order to mend it.
 func (h *Host) bootDeployments(ctx context.Context) error {
+	if h.isAgent() {
+		return nil
+	}
 	presets := deployments{}
 	for _, in := range append(slices.Clone(h.loaded), h.main) {
 		in.mu.Lock()

@@ -17,6 +17,7 @@ import (
 // events is the app's event store, if it has one.
 type events struct {
 	log       *durable.Log
+	private   bool // no other process can open it
 	stop      context.CancelFunc
 	retaining sync.WaitGroup
 }
@@ -38,14 +39,12 @@ func (h *Host) openStore() error {
 
 	var s store.Store
 	switch {
-	case found && h.env.inspect != nil:
-		s = store.Memory()
-	case found:
+	case found && h.env.inspect == nil:
 		if s, err = h.openDriver(driver, early); err != nil {
 			return err
 		}
-	case cfg.Store == "memory", cfg.Store == "" && h.env.name == "unittest":
-		s = store.Memory()
+	case found, cfg.Store == "memory", cfg.Store == "" && h.env.name == "unittest":
+		s, h.events.private = store.Memory(), true
 	case cfg.Store == "":
 		return nil
 	default:

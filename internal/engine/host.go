@@ -14,11 +14,13 @@ import (
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/internal/bus"
 	"github.com/tenonfx/tenon/internal/catalog"
 	"github.com/tenonfx/tenon/internal/durable"
 	"github.com/tenonfx/tenon/internal/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/logs"
+	"github.com/tenonfx/tenon/internal/messenger"
 	"github.com/tenonfx/tenon/internal/recorder"
 	"github.com/tenonfx/tenon/internal/scope"
 	"github.com/tenonfx/tenon/internal/settings"
@@ -45,7 +47,8 @@ type Front interface {
 	Configure(*settings.Store) error
 	// Constructors returns the providers of what the host gives to a plugin.
 	Constructors(*Instance) []any
-	Listen() error
+	// Listen opens the port, or does the part of that which falls to a master's child.
+	Listen(*Child) error
 	Shutdown(context.Context) error
 }
 
@@ -68,6 +71,7 @@ type Host struct {
 	shutdowner fx.Shutdowner
 	main       *Instance
 	events     events
+	peers      peers
 	state      atomic.Int32
 	overdue    context.Context // ends when Stop can wait no longer for a change
 	hurry      context.CancelFunc
@@ -100,6 +104,8 @@ func New(container *dig.Container, shutdowner fx.Shutdowner, front func(*kernel.
 		turn: make(chan struct{}, 1), wake: make(chan struct{}), followed: map[string]bool{},
 	}
 	h.overdue, h.hurry = context.WithCancel(context.Background())
+	h.peers.life, h.peers.end = context.WithCancelCause(context.Background())
+	h.peers.ready, h.peers.calls, h.peers.messengers = make(chan struct{}), map[string]*call{}, map[bus.Role]*messenger.Messenger{}
 	h.turn <- struct{}{} // the boot has it until Start ends
 	k.Log = slog.New(h.logs.Handler(k.Host))
 	h.front = front(k, h.services)

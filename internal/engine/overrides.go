@@ -63,18 +63,28 @@ func (h *Host) applyOverrides(deployed bool) {
 	}
 }
 
-// persist stores a change that has been made, so that the next boot makes it too.
-func (h *Host) persist(ctx context.Context, req Request, r Report) error {
-	change := durable.Change{Plugin: req.Name}
-	switch {
-	case req.Op == Deploy && h.events.log == nil:
-		h.k.Log.Warn("a deployment will not survive a restart", "plugin", req.Name, "error", durable.ErrNoStore)
-		return nil
-	case req.Op == Deploy, req.Op == Remove && h.events.log != nil:
+// record returns what the store keeps of a change, if anything.
+func record(req Request, r Report) (change durable.Change, keep bool) {
+	switch change.Plugin = req.Name; {
+	case req.Op == Deploy, req.Op == Remove:
 		change.Deployed, change.Removed = req.Deployment, req.Op == Remove
 	case req.Persist && req.Op != Refresh && len(r.Loaded)+len(r.Unloaded) > 0:
 		change.Loaded, change.Unloaded = r.Loaded, r.Unloaded
 	default:
+		return change, false
+	}
+	return change, true
+}
+
+// persist stores a change that has been made, so that the next boot makes it too.
+func (h *Host) persist(ctx context.Context, req Request, r Report) error {
+	change, keep := record(req, r)
+	if !keep || req.agree != nil { // the verdict has it
+		return nil
+	} else if h.events.log == nil {
+		if req.Op == Deploy {
+			h.k.Log.Warn("a deployment will not survive a restart", "plugin", req.Name, "error", durable.ErrNoStore)
+		}
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), h.k.Timeouts().LoadTimeout)

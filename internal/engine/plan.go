@@ -51,6 +51,8 @@ func (h *Host) planOne(req Request, entries []*catalog.Entry, deployed deploymen
 	switch target := index[req.Name]; {
 	case target == nil:
 		return nil, fmt.Errorf("%w%s", catalog.ErrMissing, suggest.Hint(req.Name, slices.Collect(maps.Keys(index))))
+	case target.PartOf != "":
+		return nil, fmt.Errorf("%w: it is an agent part, which goes with %s", catalog.ErrInvalid, kernel.Describe(target.PartOf))
 	case req.Op == Load && want[req.Name]:
 		return nil, fmt.Errorf("%w; use Reload to replace it", ErrLoaded)
 	case req.Op != Load && !want[req.Name]:
@@ -67,7 +69,7 @@ func (h *Host) planOne(req Request, entries []*catalog.Entry, deployed deploymen
 			h.bringAlong(target, index, want)
 		}
 	}
-	if p.order, err = catalog.Order(p.entries, func(e *catalog.Entry) bool { return want[e.Name] }); err != nil {
+	if p.order, err = orderWanted(p.entries, want); err != nil {
 		return nil, err
 	}
 	p.compare(h.loaded, want)
@@ -96,7 +98,7 @@ func (h *Host) drop(req Request, want map[string]bool) error {
 	want[req.Name] = false
 	var dependents []string
 	for _, in := range h.loaded {
-		if !satisfied(in.entry, want) {
+		if !in.IsAgentPart() && !satisfied(in.entry, want) {
 			want[in.owner.Name], dependents = false, append(dependents, fmt.Sprintf("%q", in.owner.Name))
 		}
 	}
@@ -148,6 +150,10 @@ func (p *plan) compare(instances []*Instance, want map[string]bool) {
 				p.report.Unloaded = slices.Insert(p.report.Unloaded, 0, name)
 			}
 		}
+	}
+	// A report is the same wherever the agent parts run.
+	for _, names := range []*[]string{&p.report.Loaded, &p.report.Reloaded, &p.report.Unloaded} {
+		*names = slices.DeleteFunc(*names, func(name string) bool { return strings.HasSuffix(name, agentSuffix) })
 	}
 }
 

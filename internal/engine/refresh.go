@@ -40,7 +40,7 @@ func (h *Host) planRefresh() (p *plan, err error) {
 			p.fresh[in.owner.Name] = true
 		}
 	}
-	if p.order, err = catalog.Order(p.entries, func(e *catalog.Entry) bool { return want[e.Name] }); err != nil {
+	if p.order, err = orderWanted(p.entries, want); err != nil {
 		return nil, err
 	}
 	p.compare(h.loaded, want)

@@ -88,7 +88,7 @@ func (h *Host) readCatalog() ([]*catalog.Entry, error) {
 			e.Off = "the command doesn't need it"
 		}
 	}
-	return entries, err
+	return h.withAgentParts(entries), err
 }
 
 func (h *Host) coreSections() []*settings.Section {

@@ -18,9 +18,10 @@ import (
 // transaction carries out a plan: prepare, start, swap, retire.
 type transaction struct {
 	*plan
-	h    *Host
-	errs []error  // of steps that could not stop the change
-	lost []string // stopped first and not brought back, last loaded first
+	h     *Host
+	agree func(Report) error // asks the other processes just before the swap; nil if there are none
+	errs  []error            // of steps that could not stop the change
+	lost  []string           // stopped first and not brought back, last loaded first
 }
 
 func (t *transaction) run(ctx context.Context) error {
@@ -114,6 +115,13 @@ func (t *transaction) bringUp(ctx context.Context, b *batch) error {
 				return err
 			}
 		}
+		if t.agree != nil {
+			if err := t.h.k.Check(b.set); err != nil {
+				return err
+			} else if err := t.agree(t.report); err != nil {
+				return err
+			}
+		}
 		if err := t.h.k.Commit(b.set); err != nil {
 			return err
 		}
@@ -136,6 +144,7 @@ func (t *transaction) retire(ctx context.Context, set *kernel.Set, instances []*
 // restore brings back plugins that were stopped first, with the code and the settings that they had.
 func (t *transaction) restore(ctx context.Context) {
 	h := t.h
+	t.agree = nil
 	ctx, cancel := h.pastAbort(ctx)
 	defer cancel()
 	var members []*Instance

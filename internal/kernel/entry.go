@@ -19,19 +19,21 @@ type Entry struct {
 	Effect *Effect
 	// Override hides the entry of the same name. Only main may set it.
 	Override bool
+	// Shared lets others have the same name.
+	Shared bool
 }
 
 // Offer adds an entry. Others see it while the owner is being served.
-func (o *Owner) Offer(kind, at string, e *Entry) *Effect {
+func (o *Owner) Offer(kind string, event journal.Event, e *Entry) *Effect {
 	k := o.K
 	return o.Add(Spec{
-		Event: journal.Event{Type: "extension", Name: kind + " " + e.Name, At: at},
+		Event: event,
 		Attach: func(effect *Effect) error {
 			if e.Override && o != k.Main {
 				return errors.New("only main may override; choose another name, or replace the whole plugin")
 			}
 			for _, other := range k.entriesOf(kind) {
-				if other.Name == e.Name && other.Override == e.Override && Together(o, other.Effect.Owner) {
+				if !e.Shared && other.Name == e.Name && other.Override == e.Override && Together(o, other.Effect.Owner) {
 					return fmt.Errorf("%w, by %s; choose another, or in main, override it on purpose", ErrTaken, other.Effect.Where())
 				}
 			}
@@ -54,16 +56,16 @@ func (k *Kernel) entriesOf(kind string) []*Entry {
 	return entries
 }
 
-// Entries returns the entries of a kind that keep accepts, as viewer sees them within ctx, in the
+// Entries returns the entries of a kind that keep accepts, as o sees them within ctx, in the
 // order of a fresh boot. If ctx belongs to a visit, their owners stay open until that ends.
-func (viewer *Owner) Entries(ctx context.Context, kind string, keep func(name string) bool) ([]*Entry, error) {
-	k, visit := viewer.K, From(ctx).Visit.Active()
+func (o *Owner) Entries(ctx context.Context, kind string, keep func(name string) bool) ([]*Entry, error) {
+	k, visit := o.K, From(ctx).Visit.Active()
 	for {
 		set, current := visit.Set(), k.Current()
-		if set == nil || viewer.Staged() {
-			set = viewer.Set()
+		if set == nil || o.Staged() {
+			set = o.Set()
 		}
-		step := viewer.Staged() || viewer.Closed() || visit != nil && visit.Step
+		step := o.Staged() || o.Closed() || visit != nil && visit.Step
 		if !step {
 			mended := k.Mend(set, (*Owner).Closed)
 			visit.Move(set, mended)
@@ -71,8 +73,8 @@ func (viewer *Owner) Entries(ctx context.Context, kind string, keep func(name st
 		}
 		entries := pickEntries(set, k.entriesOf(kind), keep)
 		// An owner that is stopped for a reload has no entries now, and may have had the one meant.
-		paused := !step && set.Has(viewer) && current.HasPaused() && (current.Drained() || set == current) &&
-			!current.Paused(viewer) && visit.Inside(current.Paused) == nil && current.offered(kind, keep)
+		paused := !step && set.Has(o) && current.HasPaused() && (current.Drained() || set == current) &&
+			!current.Paused(o) && visit.Inside(current.Paused) == nil && current.offered(kind, keep)
 		if paused {
 			select {
 			case <-current.Replaced():
@@ -86,8 +88,8 @@ func (viewer *Owner) Entries(ctx context.Context, kind string, keep func(name st
 		if shut < 0 || step {
 			return entries, nil
 		}
-		if o := entries[shut].Effect.Owner; k.Current().Has(o) {
-			return nil, fmt.Errorf("%v has closed: %w", o, ErrCut)
+		if closed := entries[shut].Effect.Owner; k.Current().Has(closed) {
+			return nil, fmt.Errorf("%v has closed: %w", closed, ErrCut)
 		}
 	}
 }

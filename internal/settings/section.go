@@ -16,6 +16,8 @@ type Section struct {
 	Name     string
 	Defaults any    // a struct value; its type is the section's type
 	At       string // file:line
+	// Constructor provides the section's type to an fx app. The host's own sections have none.
+	Constructor any
 }
 
 // declared is a Section as one Store knows it. It doesn't change after Load.

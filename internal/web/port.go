@@ -33,17 +33,19 @@ type port struct {
 	conns        sync.Map      // of *conn
 }
 
-// Listen opens the port, unless config says not to, and serves.
-func (s *Server) Listen() error {
+// Listen serves on what open makes of the address, unless config says not to listen or that is nil.
+func (s *Server) Listen(open func(addr string) (net.Listener, error)) error {
 	s.k.Lock()
 	cfg := s.cfg
 	s.k.Unlock()
 	if !cfg.Listen {
 		return nil
 	}
-	ln, err := net.Listen("tcp", cfg.Addr)
+	ln, err := open(cfg.Addr)
 	if err != nil {
 		return fmt.Errorf("http: %w; set http.addr or TENON_HTTP_ADDR to a free address", err)
+	} else if ln == nil {
+		return nil
 	}
 	p := &port{listener: ln, writeTimeout: cfg.WriteTimeout, aborted: make(chan struct{}), drained: make(chan struct{})}
 	s.k.Lock()

@@ -3,6 +3,7 @@ package host
 import (
 	"cmp"
 	"fmt"
+	"strings"
 
 	"github.com/samber/lo"
 	"github.com/spf13/cobra"
@@ -25,7 +26,9 @@ func checkCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error {
 			var order []string
 			err := look(cmd, args, fx.Invoke(func(host *plugin.Host, j *hooks.Journal) error {
-				order = lo.FilterMap(j.State().Plugins(), func(p journal.Plugin, _ int) (string, bool) { return p.Name, p.Status == journal.Loading })
+				order = lo.FilterMap(j.State().Plugins(), func(p journal.Plugin, _ int) (string, bool) {
+					return p.Name, p.Status == journal.Loading && !strings.HasSuffix(p.Name, ":agent")
+				})
 				return cmp.Or((*engine.Host)(host).Check(), errSeen)
 			}))
 			if err != nil {

@@ -32,11 +32,12 @@ func configCommand() *cobra.Command {
 				cfg = c
 				return hooks.ConfigDidLoad.Register(list, func(context.Context) error { return errSeen }).Err()
 			}))
-			if err != nil {
+			switch {
+			case err != nil:
 				return err
-			} else if key != "" {
+			case key != "":
 				return explain(cmd.OutOrStdout(), cfg, key, asJSON)
-			} else if asJSON {
+			case asJSON:
 				return cli.JSON(cmd.OutOrStdout(), cfg.Dump())
 			}
 			var text strings.Builder

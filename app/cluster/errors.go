@@ -1,0 +1,33 @@
+package cluster
+
+import (
+	"errors"
+
+	"github.com/tenonfx/tenon/internal/bus"
+	"github.com/tenonfx/tenon/internal/durable"
+	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/messenger"
+)
+
+// Errors wrap these.
+var (
+	// ErrTooLarge is for a message of more than 512 KiB as JSON.
+	ErrTooLarge = bus.ErrTooLarge
+	// ErrNotReady is for a message past those that can be held until the cluster is ready.
+	ErrNotReady = messenger.ErrNotReady
+	// ErrNoReply is for a request whose context ended first.
+	ErrNoReply = messenger.ErrNoReply
+	// ErrRemote is for a request that failed where it was sent. The error has the text of that failure.
+	ErrRemote = messenger.ErrRemote
+	// ErrLocked is for a lock that someone holds.
+	ErrLocked = durable.ErrLocked
+	// ErrLockLost is the context.Cause of work whose lock may soon go to another.
+	ErrLockLost = durable.ErrLockLost
+)
+
+func ignoreRetired(err error) error {
+	if errors.Is(err, kernel.ErrRetired) {
+		return nil
+	}
+	return err
+}
