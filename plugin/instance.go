@@ -1,10 +1,13 @@
 package plugin
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 
 	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/engine"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/source"
@@ -54,6 +57,14 @@ func (p *Instance) OnRemove(fn func(ctx context.Context) error) *hooks.Handle {
 // exactly once: by the handle, at unload, or at once if the instance has already been unloaded.
 func (p *Instance) Record(kind, name string, undo func(ctx context.Context) error) *hooks.Handle {
 	return handle(p.engine().Record(kind, name, source.Caller().String(), undo))
+}
+
+// Refuse returns the handle of an effect of your own kind that cannot be made, because of cause.
+// Like any registration that fails, it fails the load unless its Err is read, and later is logged.
+// The error names the place that called Refuse's caller.
+func (p *Instance) Refuse(kind, name string, cause error) *hooks.Handle {
+	event := journal.Event{Type: kind, Name: name, At: source.Outer().String()}
+	return handle(p.engine().Owner().Refuse(event, cmp.Or(cause, errors.New("it was refused"))))
 }
 
 func handle(e *kernel.Effect) *hooks.Handle { return (*hooks.Handle)(e.Handle()) }
