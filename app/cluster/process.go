@@ -39,6 +39,10 @@ func handle(e *kernel.Effect) *hooks.Handle { return (*hooks.Handle)(e.Handle())
 // ID than the rest.
 func Self(self *plugin.Instance) Process { return public(inner(self).Messenger().Self) }
 
+// Single reports whether the app has no master, so that its agent parts run in this process too.
+// It may still be one of several machines.
+func Single(self *plugin.Instance) bool { return inner(self).Host().Single() }
+
 // Started returns when this machine's master started, or the app if it has none.
 func Started(self *plugin.Instance) time.Time { return inner(self).Host().Started() }
 

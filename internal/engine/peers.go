@@ -26,6 +26,10 @@ type Child struct {
 	Listener net.Listener
 	// Bind has the master open the address that config gives. The agent calls it while it starts.
 	Bind func(addr string) error
+	// Stopping cuts a start short when it ends. It may be nil.
+	Stopping context.Context
+	// Replaced reports, of a worker that is stopping, whether others go on serving. It may be nil.
+	Replaced func() bool
 
 	// Host is set during fx.New. In the agent, where that ends with ErrAgentBuilt, call its Start and Stop.
 	Host *Host
@@ -152,6 +156,9 @@ func (h *Host) Leases() *durable.Log { return h.peers.log }
 
 // Ready is closed when the cluster is.
 func (h *Host) Ready() <-chan struct{} { return h.peers.ready }
+
+// Single reports whether the process is no master's child.
+func (h *Host) Single() bool { return h.peers.child == nil }
 
 // Started returns when this machine's master, or the one process, started.
 func (h *Host) Started() time.Time { return h.peers.started }
