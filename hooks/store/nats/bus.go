@@ -1,0 +1,159 @@
+package nats
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"slices"
+	"sync"
+
+	natsgo "github.com/nats-io/nats.go"
+
+	"github.com/tenonfx/tenon/internal/bus"
+)
+
+// burst is as many of the smallest messages as a bus.Queue holds.
+const burst = bus.MaxQueued / 256
+
+// endpoint is a bus over core NATS, which stores nothing.
+type endpoint struct {
+	c    *client
+	self bus.Process
+	// All subscriptions feed one channel. With a callback each, they would overtake one another.
+	arrived chan *natsgo.Msg
+	queue   *bus.Queue
+	direct  *natsgo.Subscription
+	life    context.Context
+	end     context.CancelFunc
+	pumping sync.WaitGroup
+
+	mu     sync.Mutex // guards groups
+	groups []*natsgo.Subscription
+}
+
+// Bus implements bus.Provider.
+func (c *client) Bus(ctx context.Context, self bus.Process) (_ bus.Bus, err error) {
+	e := &endpoint{c: c, self: self, arrived: make(chan *natsgo.Msg, burst), queue: bus.NewQueue()}
+	if e.direct, err = c.conn.ChanSubscribe(e.subject(bus.Target{ID: self.ID()}), e.arrived); err == nil {
+		if err = e.flush(ctx); err != nil {
+			_ = e.direct.Unsubscribe()
+		}
+	}
+	if err != nil {
+		return nil, failed(err, "join the messenger")
+	}
+	e.life, e.end = context.WithCancel(context.Background())
+	e.pumping.Go(e.pump)
+	return e, nil
+}
+
+func (e *endpoint) subject(to bus.Target) string {
+	switch {
+	case to.ID != "":
+		return e.c.subject("bus", "to", token(to.ID))
+	case to.One:
+		return e.c.subject("bus", "one", string(to.Role))
+	case to.Machine != "":
+		return e.c.subject("bus", "all", string(to.Role), token(to.Machine))
+	case to.Role != "":
+		return e.c.subject("bus", "all", string(to.Role))
+	}
+	return e.c.subject("bus", "all")
+}
+
+// flush waits until the server has all that was sent.
+func (e *endpoint) flush(ctx context.Context) error {
+	return e.c.call(ctx, func(ctx context.Context) error {
+		return e.c.retry(ctx, func(ctx context.Context) error {
+			err := e.c.conn.FlushWithContext(ctx)
+			if errors.Is(err, natsgo.ErrConnectionClosed) { // which it also says of one that is being replaced
+				return errDisconnected
+			}
+			return err
+		})
+	})
+}
+
+// Send writes a line of JSON and then the body, which as base64 would be a third longer.
+func (e *endpoint) Send(ctx context.Context, m bus.Message) error {
+	if e.life.Err() != nil {
+		return bus.ErrClosed
+	} else if err := m.Check(); err != nil {
+		return err
+	}
+	body := m.Body
+	m.Body = nil
+	head, err := json.Marshal(m)
+	if err != nil {
+		return err
+	}
+	subject, data := e.subject(m.To), slices.Concat(head, []byte{'\n'}, body)
+	// Publish is repeated only if it found no connection, and so sent nothing.
+	return tooLarge(e.c.call(ctx, func(ctx context.Context) error {
+		return e.c.retry(ctx, func(context.Context) error { return e.c.conn.Publish(subject, data) })
+	}), bus.ErrTooLarge)
+}
+
+func (e *endpoint) pump() {
+	for {
+		select {
+		case raw := <-e.arrived:
+			var m bus.Message
+			if head, body, ok := bytes.Cut(raw.Data, []byte{'\n'}); ok && json.Unmarshal(head, &m) == nil {
+				m.Body = body
+				e.queue.Push(m)
+			}
+		case <-e.life.Done():
+			return
+		}
+	}
+}
+
+func (e *endpoint) Receive(ctx context.Context) (bus.Message, error) { return e.queue.Pop(ctx) }
+
+func (e *endpoint) Attend(ctx context.Context, on bool) error {
+	if e.life.Err() != nil {
+		return bus.ErrClosed
+	} else if err := e.subscribe(on); err != nil {
+		return err
+	}
+	return e.flush(ctx)
+}
+
+func (e *endpoint) subscribe(on bool) error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if !on {
+		for _, sub := range e.groups {
+			_ = sub.Drain() // which keeps what is on its way. It fails only if the connection is closed.
+		}
+		e.groups = nil
+		return nil
+	}
+	role := e.self.Role
+	for _, to := range []bus.Target{{}, {Role: role}, {Role: role, Machine: e.self.Machine}, {Role: role, One: true}}[len(e.groups):] {
+		var group string
+		if to.One {
+			group = "one"
+		}
+		sub, err := e.c.conn.ChanQueueSubscribe(e.subject(to), group, e.arrived)
+		if err != nil {
+			return err
+		}
+		e.groups = append(e.groups, sub)
+	}
+	return nil
+}
+
+func (e *endpoint) Close() error {
+	e.end()
+	e.pumping.Wait()
+	e.queue.Close()
+	_ = e.subscribe(false)
+	_ = e.direct.Unsubscribe()
+	ctx, cancel := context.WithTimeout(context.Background(), grace)
+	defer cancel()
+	_ = e.flush(ctx) // delivery is at most once, and that NATS is away must not fail a stop
+	return nil
+}

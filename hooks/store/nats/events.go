@@ -1,0 +1,121 @@
+package nats
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"math"
+	"net/url"
+	"strconv"
+	"time"
+
+	natsgo "github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/tenonfx/tenon/hooks/store"
+)
+
+const (
+	timeHeader    = "Tenon-Time"
+	versionHeader = "Tenon-Version"
+
+	// A Read stops at either of these, so that it fits in the timeout and in the server's buffer.
+	readEvents = 256
+	readBytes  = 4 << 20
+)
+
+func (c *client) Append(ctx context.Context, hook string, e store.Event) (seq uint64, err error) {
+	if hook == "" {
+		return 0, errors.New("append: the stream has no name")
+	} else if len(e.Payload) > store.MaxPayload {
+		return 0, fmt.Errorf("append to %q: %w: it has %d bytes, and the limit is %d", hook, store.ErrTooLarge, len(e.Payload), store.MaxPayload)
+	}
+	m := &natsgo.Msg{Subject: c.subject("events", token(hook)), Data: e.Payload, Header: natsgo.Header{
+		jetstream.MsgIDHeader: {url.PathEscape(cmp.Or(e.ID, rand.Text()))},
+		timeHeader:            {e.Time.UTC().Format(time.RFC3339Nano)},
+		versionHeader:         {strconv.Itoa(e.Version)},
+	}}
+	err = c.call(ctx, func(ctx context.Context) (err error) {
+		if err = c.ensure(ctx, hook); err == nil {
+			seq, err = c.publish(ctx, c.stream(hook), m)
+		}
+		return err
+	})
+	if err != nil {
+		return 0, failed(tooLarge(err, store.ErrTooLarge), "append to %q", hook)
+	}
+	c.ring(hook, seq) // the server does too, but may not be heard
+	return seq, nil
+}
+
+func tooLarge(err, sentinel error) error {
+	if errors.Is(err, natsgo.ErrMaxPayload) {
+		return fmt.Errorf("%w for the server's max_payload, which should be 1MB or more", sentinel)
+	}
+	return err
+}
+
+func (c *client) Read(ctx context.Context, hook string, after uint64, limit int) (events []store.Event, err error) {
+	if limit < 1 {
+		return nil, fmt.Errorf("read %q: the limit is %d, and must be at least 1", hook, limit)
+	}
+	err = c.call(ctx, func(ctx context.Context) error {
+		if after >= math.MaxInt64 {
+			return nil
+		}
+		messages, err := c.fetch(ctx, hook, after, min(limit, readEvents))
+		for _, m := range messages {
+			e, err := decodeEvent(m)
+			if err != nil && len(events) == 0 {
+				return err
+			} else if err != nil {
+				break // those before it are still delivered
+			}
+			events = append(events, e)
+		}
+		return err
+	})
+	return events, failed(err, "read %q", hook)
+}
+
+// fetch asks for one message at a time, and for ever more at once: a listener that keeps up wastes
+// one request, and one that is behind waits for few round trips.
+func (c *client) fetch(ctx context.Context, hook string, after uint64, limit int) ([]*message, error) {
+	stream, existed := c.stream(hook), c.existed(hook)
+	first, err := c.get(ctx, stream, query{Seq: after + 1, Next: c.subject("events", token(hook))})
+	if first == nil {
+		return nil, unlessNew(existed, err)
+	}
+	c.created.Store(hook, true)
+	messages, size := []*message{first}, len(first.Data)+1
+	for window := 1; len(messages) < limit && size < readBytes; window *= 6 {
+		next := first.Seq + uint64(len(messages))
+		more, err := gather(min(window, limit-len(messages), readBytes*len(messages)/size), func(i int) (*message, error) {
+			return c.get(ctx, stream, query{Seq: next + uint64(i)})
+		})
+		if err != nil {
+			return nil, err
+		}
+		for _, m := range more {
+			if m == nil {
+				return messages, nil
+			}
+			messages, size = append(messages, m), size+len(m.Data)
+		}
+		window = min(window, limit)
+	}
+	return messages, nil
+}
+
+func decodeEvent(m *message) (store.Event, error) {
+	header, err := natsgo.DecodeHeadersMsg(m.Hdrs)
+	id, idErr := url.PathUnescape(header.Get(jetstream.MsgIDHeader))
+	at, timeErr := time.Parse(time.RFC3339Nano, header.Get(timeHeader))
+	version, versionErr := strconv.Atoi(header.Get(versionHeader))
+	if cmp.Or(err, idErr, timeErr, versionErr) != nil {
+		return store.Event{}, fmt.Errorf("%w: message %d lacks Tenon's headers; another program may publish to %s", store.ErrDamaged, m.Seq, m.Subject)
+	}
+	return store.Event{Seq: m.Seq, ID: id, Time: at, Version: version, Payload: m.Data}, nil
+}
