@@ -74,11 +74,10 @@ func (a *agent) hand(ctx context.Context, j offer, at time.Time) error {
 		if err != nil {
 			return err
 		}
-		able := lo.Compact(parallel.Map(chosen, func(p cluster.Process, _ int) cluster.Process {
-			return lo.Ternary(a.able(ctx, p, j.Name), p, cluster.Process{})
-		}))
-		if len(able) < len(chosen) {
-			workers = lo.Without(workers, lo.Without(chosen, able...)...)
+		if unable := a.unable(ctx, chosen, j.Name); len(unable) > 0 {
+			// Many may be gone, and to find them one by one would take too long.
+			unable = append(unable, a.unable(ctx, lo.Without(workers, chosen...), j.Name)...)
+			workers = lo.Without(workers, unable...)
 			continue
 		}
 		for _, p := range chosen {
@@ -87,6 +86,11 @@ func (a *agent) hand(ctx context.Context, j offer, at time.Time) error {
 		return err
 	}
 	return errors.New("no worker that has the job answered")
+}
+
+func (a *agent) unable(ctx context.Context, workers []cluster.Process, name string) []cluster.Process {
+	able := parallel.Map(workers, func(p cluster.Process, _ int) bool { return a.able(ctx, p, name) })
+	return lo.Reject(workers, func(_ cluster.Process, i int) bool { return able[i] })
 }
 
 func (a *agent) able(ctx context.Context, p cluster.Process, name string) bool {

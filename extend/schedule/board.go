@@ -51,8 +51,11 @@ func (b *board) hear(from cluster.Process, n news) (err error) {
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	for _, name := range n.Gone {
-		delete(b.row(name).offers, from)
+	for _, o := range n.Gone {
+		// In a reload, the new instance may have offered the job before the old one withdraws it.
+		if r := b.row(o.Name); r.offers[from].Since.Equal(o.Since) {
+			delete(r.offers, from)
+		}
 	}
 	b.expire()
 	return err

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/samber/lo"
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/app"
@@ -46,8 +47,7 @@ func TestEachTickRunsOnceWhateverRestarts(t *testing.T) {
 		two.Stop()
 		m.Worker(1)
 		until(85 * s)
-		got := runs.Take() // a tick that went to those who are gone waits a second for each
-		tu.Equal(t, len(got), 2)
+		runs.Expect(t, "01:10", "01:20")
 	})
 }
 
@@ -69,7 +69,7 @@ func TestTwoMachinesKeepOneTime(t *testing.T) {
 		first.Stop()
 		leader.Stop()
 		until(45 * s)
-		tu.Equal(t, len(runs.Take()), 2)
+		runs.Expect(t, "00:30", "00:40")
 	})
 }
 
@@ -106,6 +106,21 @@ func TestASilentWorkerLosesNoTickAndComesBack(t *testing.T) {
 		runs.Take()
 		until(45 * s)
 		tu.Equal(t, slices.Sorted(slices.Values(runs.Take())), []string{"00:40 in 1", "00:40 in 2"})
+	})
+}
+
+func TestATickFindsTheOneWorkerThatIsLeft(t *testing.T) {
+	bubble(t, func(t *testing.T) {
+		var runs tu.Notes
+		m := rig.New(t, noting(schedule.Job{Every: 10 * s}, &runs))
+		m.Agent()
+		workers := lo.Times(20, func(i int) *rig.Process { return m.Worker(i + 1) })
+		until(s)
+		for _, w := range workers[1:] {
+			w.Cut.Store(true)
+		}
+		until(13 * s)
+		tu.Equal(t, len(runs.Take()), 1)
 	})
 }
 

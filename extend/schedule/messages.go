@@ -42,8 +42,8 @@ type offer struct {
 }
 
 type news struct {
-	Offers []offer  `json:"offers,omitempty"`
-	Gone   []string `json:"gone,omitempty"`
+	Offers []offer `json:"offers,omitempty"`
+	Gone   []offer `json:"gone,omitempty"`
 }
 
 // order has a worker run a job.

@@ -33,8 +33,13 @@ func (s *Scheduler) Trigger(ctx context.Context, name string) error {
 // start runs a job in the background.
 func (s *Scheduler) start(o order) {
 	s.runs.Go(func() {
-		switch found, err := s.run(s.life, o); {
-		case !found, err == nil:
+		found, err := s.run(s.life, o)
+		if !found { // it has gone since the agent asked
+			err = fmt.Errorf("%w: %w", ErrSkipped, err)
+			s.report(o.Job, time.Now(), true, err)
+		}
+		switch {
+		case err == nil:
 		case errors.Is(err, ErrSkipped):
 			s.log.Warn("a job was skipped", "job", o.Job, "error", err)
 		default:

@@ -5,12 +5,14 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/app/cluster"
 	"github.com/tenonfx/tenon/config"
+	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/plugin"
 )
 
@@ -23,6 +25,7 @@ type Scheduler struct {
 
 	life    context.Context
 	changed chan struct{}
+	closed  atomic.Bool
 	runs    sync.WaitGroup
 	going   sync.Map // the names of the jobs that are running here, and may not overlap
 
@@ -30,12 +33,17 @@ type Scheduler struct {
 	told map[string]*job // what the agents have heard of
 }
 
-func newScheduler(set settings, self *plugin.Instance, cfg *config.Config, log *slog.Logger) *Scheduler {
+func newScheduler(set settings, self *plugin.Instance, list *hooks.List, cfg *config.Config, log *slog.Logger) *Scheduler {
 	life, end := context.WithCancel(context.Background())
 	s := &Scheduler{self: self, settings: set, env: cfg.Env(), log: log, life: life, changed: make(chan struct{}, 1)}
 	self.OnRemove(func(context.Context) error {
 		end()
 		s.runs.Wait()
+		return nil
+	})
+	hooks.BeforeClose.Register(list, func(context.Context) error {
+		s.closed.Store(true)
+		_ = s.announce(false) // or else the agents find out by asking
 		return nil
 	})
 	rollCall.Subscribe(self, func(context.Context, cluster.Process, struct{}) error { return s.announce(true) })
@@ -81,6 +89,8 @@ func (s *Scheduler) announce(all bool) error {
 	entries, err := added.All(s.life, s.self)
 	if err != nil {
 		return err
+	} else if s.closed.Load() {
+		entries = nil
 	}
 	var fresh []offer
 	now := map[string]*job{}
@@ -89,10 +99,11 @@ func (s *Scheduler) announce(all bool) error {
 			fresh = append(fresh, e.Value.offer)
 		}
 	}
+	gone := lo.FilterMapToSlice(s.told, func(name string, j *job) (offer, bool) { return j.offer, now[name] == nil })
 	for _, part := range lo.Chunk(fresh, page) {
 		err = errors.Join(err, offers.Send(s.life, s.self, cluster.Agents, news{Offers: part}))
 	}
-	for _, part := range lo.Chunk(lo.Without(lo.Keys(s.told), lo.Keys(now)...), page) {
+	for _, part := range lo.Chunk(gone, page) {
 		err = errors.Join(err, offers.Send(s.life, s.self, cluster.Agents, news{Gone: part}))
 	}
 	if err == nil {
