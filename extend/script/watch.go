@@ -12,6 +12,7 @@ import (
 	"github.com/samber/lo"
 	"go.uber.org/fx"
 
+	"github.com/tenonfx/tenon/app/cluster"
 	"github.com/tenonfx/tenon/config"
 	"github.com/tenonfx/tenon/extend/watcher"
 	"github.com/tenonfx/tenon/hooks"
@@ -40,7 +41,8 @@ type follower struct {
 }
 
 func followSaves(w watching) error {
-	if w.Watcher == nil || !lo.FromPtrOr(w.Settings.Watch, w.Config.Env() == "local") {
+	// A reload is made in every process, so one worker of a machine asks.
+	if w.Watcher == nil || !lo.FromPtrOr(w.Settings.Watch, w.Config.Env() == "local") || cluster.Self(w.Self).Slot != 1 {
 		return nil
 	}
 	f := &follower{watching: w, saves: make(chan string, 256), watches: map[plugin.Folder]*hooks.Handle{}}

@@ -10,6 +10,7 @@ import (
 
 	"go.uber.org/fx"
 
+	"github.com/tenonfx/tenon/app/cluster"
 	"github.com/tenonfx/tenon/config"
 	"github.com/tenonfx/tenon/di"
 	"github.com/tenonfx/tenon/hooks"
@@ -22,6 +23,7 @@ var Plugin = plugin.New(
 	config.Section("watcher", settings{Debounce: 100 * time.Millisecond}),
 	fx.Provide(newWatcher), di.Export[*Watcher](di.Public),
 	fx.Invoke(followConfig),
+	plugin.Agent(fx.Invoke(startAgent)),
 )
 
 type settings struct {
@@ -41,10 +43,28 @@ type Watcher struct {
 	dir      string
 	debounce time.Duration
 	log      *slog.Logger
+	agent    *link // nil in an app of one process
 }
 
-func newWatcher(s settings, cfg *config.Config, log *slog.Logger) *Watcher {
-	return &Watcher{dir: cfg.Dir(), debounce: s.Debounce, log: log}
+// source is a Tree, or in a cluster, what stands for the agent's.
+type source interface {
+	Next(ctx context.Context) ([]string, error)
+	Close() error
+}
+
+func newWatcher(s settings, self *plugin.Instance, cfg *config.Config, log *slog.Logger) *Watcher {
+	w := &Watcher{dir: cfg.Dir(), debounce: s.Debounce, log: log}
+	if !cluster.Single(self) {
+		w.agent = newLink(self)
+	}
+	return w
+}
+
+func (w *Watcher) open(path string) (source, error) {
+	if w.agent != nil {
+		return w.agent.open(path)
+	}
+	return NewTree(w.debounce, path)
 }
 
 // Watch calls fn with the absolute paths of the files at or below path that have come, gone or
@@ -57,7 +77,7 @@ func (w *Watcher) Watch(self *plugin.Instance, path string, fn func(ctx context.
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(w.dir, path)
 	}
-	tree, err := NewTree(w.debounce, path)
+	tree, err := w.open(path)
 	if err != nil {
 		return nil, err
 	}
@@ -71,7 +91,7 @@ func (w *Watcher) Watch(self *plugin.Instance, path string, fn func(ctx context.
 	}), nil
 }
 
-func (w *Watcher) feed(ctx context.Context, self *plugin.Instance, tree *Tree, fn func(context.Context, []string) error) {
+func (w *Watcher) feed(ctx context.Context, self *plugin.Instance, tree source, fn func(context.Context, []string) error) {
 	for {
 		changed, err := tree.Next(ctx)
 		if err == nil {
@@ -87,7 +107,8 @@ func (w *Watcher) feed(ctx context.Context, self *plugin.Instance, tree *Tree, f
 
 // followConfig has an edit of config/ or .env reload the plugins that it concerns.
 func followConfig(s settings, w *Watcher, self *plugin.Instance, host *plugin.Host) error {
-	if !s.Refresh {
+	// A refresh is made in every process, so one worker of a machine asks.
+	if !s.Refresh || cluster.Self(self).Slot != 1 {
 		return nil
 	}
 	refresh := func(ctx context.Context, changed []string) error {

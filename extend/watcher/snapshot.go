@@ -72,8 +72,7 @@ func ignored(name string) bool {
 // reported as written, because two writes can be too close for the file's time to differ.
 func (s snapshot) since(old snapshot, written map[string]bool) (changed []string) {
 	for path, now := range s.files {
-		was := old.files[path]
-		if was == nil || !os.SameFile(was, now) || was.Size() != now.Size() || !was.ModTime().Equal(now.ModTime()) || written[path] {
+		if !alike(old.files[path], now) || written[path] {
 			changed = append(changed, path)
 		}
 	}
@@ -84,4 +83,8 @@ func (s snapshot) since(old snapshot, written map[string]bool) (changed []string
 	}
 	slices.Sort(changed)
 	return changed
+}
+
+func alike(was, now fs.FileInfo) bool {
+	return was != nil && now != nil && os.SameFile(was, now) && was.Size() == now.Size() && was.ModTime().Equal(now.ModTime())
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/fsnotify/fsnotify"
+	"github.com/samber/lo"
 )
 
 // maxDelays is how many debounce periods a file that never rests can put off its report.
@@ -68,18 +69,25 @@ func (t *Tree) look() (snapshot, error) {
 // Next waits until files have come, gone or changed and then been quiet, and returns their absolute
 // paths in order. What changes between two calls is not lost. It is for one goroutine.
 func (t *Tree) Next(ctx context.Context) ([]string, error) {
+	changed, _, err := t.next(ctx)
+	return changed, err
+}
+
+// next also returns those of the changes that a scan alone would not show.
+func (t *Tree) next(ctx context.Context) (changed, hidden []string, err error) {
 	for {
 		written, err := t.awaitQuiet(ctx)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		now, err := t.look()
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
-		changed := now.since(t.last, written)
+		changed = now.since(t.last, written)
+		hidden = lo.Filter(changed, func(path string, _ int) bool { return alike(t.last.files[path], now.files[path]) })
 		if t.last = now; len(changed) > 0 {
-			return changed, nil
+			return changed, hidden, nil
 		}
 	}
 }
