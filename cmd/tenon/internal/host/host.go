@@ -21,6 +21,7 @@ import (
 	"github.com/tenonfx/tenon/extend/function"
 	"github.com/tenonfx/tenon/extend/npm"
 	"github.com/tenonfx/tenon/extend/observe"
+	"github.com/tenonfx/tenon/extend/schedule"
 	"github.com/tenonfx/tenon/extend/script"
 	"github.com/tenonfx/tenon/extend/security"
 	"github.com/tenonfx/tenon/extend/static"
@@ -49,7 +50,7 @@ func bundle(args ...string) (fx.Option, error) {
 	return fx.Options(
 		app.Module(), app.Dir(dir), config.Files(defaults), sqlite.Module(),
 		observe.Plugin, security.Plugin, static.Plugin, view.Plugin, userservice.Plugin, watcher.Plugin,
-		npm.Plugin, function.Plugin, script.Plugin,
+		schedule.Plugin, npm.Plugin, function.Plugin, script.Plugin,
 	), nil
 }
 

@@ -69,7 +69,7 @@ func describe(dir string, o options) (project, error) {
 	if !token.IsIdentifier(p.Package) || slices.Contains([]string{"main", "init", "internal", "testdata", "vendor"}, p.Package) {
 		return p, cli.Usagef("the folder %q gives the package name %q, which Go does not allow here; choose another", base, p.Package)
 	}
-	if slices.Contains([]string{"static", "view", "host", "http", "journal", "log"}, p.Name) {
+	if slices.Contains([]string{"static", "view", "schedule", "host", "http", "journal", "log"}, p.Name) {
 		return p, cli.Usagef("the folder %q gives the name %q, which is a plugin or a config section that the new one uses; choose another", base, p.Name)
 	}
 	return p, nil
