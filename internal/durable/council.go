@@ -164,8 +164,8 @@ func (c *Council) await(ctx context.Context, m *Motion, overdue bool) error {
 	if err := c.log.store.Wait(brief, ChangeStream, c.read); brief.Err() == nil {
 		return err
 	}
-	members, err := c.log.Members(ctx)
-	if err != nil || !overdue && slices.ContainsFunc(members, func(member Member) bool { return member.ID == m.By }) {
+	proposer, err := cursor(ctx, c.log.store, memberStream, m.By)
+	if err != nil || !overdue && !c.log.free(proposer) {
 		return err
 	}
 	return RecordChange(ctx, c.log.store, Change{Plugin: m.Plugin, Decides: m.Seq, Refusal: "process " + m.By + ", which asked for it, gave no verdict"})

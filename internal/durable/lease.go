@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"os"
 	"slices"
 	"strconv"
@@ -20,10 +21,13 @@ const poll = 500 * time.Millisecond
 
 var errLost = errors.New("another process has taken the consumer over")
 
-// thisProcess returns "host/pid/".
+// thisProcess returns "host/pid/space/". Cloned machines and containers can share a host name,
+// so on Linux, space tells among which processes the pid counts.
 func thisProcess() string {
 	host, _ := os.Hostname()
-	return fmt.Sprintf("%s/%d/", host, os.Getpid())
+	boot, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
+	namespace, _ := os.Readlink("/proc/self/ns/pid")
+	return fmt.Sprintf("%s/%d/%08x/", host, os.Getpid(), crc32.ChecksumIEEE(append(boot, namespace...)))
 }
 
 // free reports whether a cursor may be taken. A holder that died on this machine need not be waited for.
@@ -32,14 +36,24 @@ func (l *Log) free(c store.Cursor) bool {
 		return true
 	}
 	theirs, ours := strings.Split(c.Holder, "/"), strings.Split(l.holder, "/")
-	if len(theirs) < 2 || theirs[0] != ours[0] {
+	if len(theirs) < 2 || theirs[0] != ours[0] || len(theirs) > 3 && theirs[2] != ours[2] {
 		return false
 	}
 	pid, err := strconv.Atoi(theirs[1])
 	return err == nil && !process.Running(pid)
 }
 
+// CursorReader is a store that reads one cursor for less than all of a stream's. With N members,
+// their renewals would otherwise read N² in each beat.
+type CursorReader interface {
+	// Cursor returns one with Revision 0 if there is none.
+	Cursor(ctx context.Context, stream, name string) (store.Cursor, error)
+}
+
 func cursor(ctx context.Context, s store.Store, stream, name string) (store.Cursor, error) {
+	if reader, ok := s.(CursorReader); ok {
+		return reader.Cursor(ctx, stream, name)
+	}
 	cursors, err := s.Cursors(ctx, stream)
 	if i := slices.IndexFunc(cursors, func(c store.Cursor) bool { return c.Stream == stream && c.Name == name }); i >= 0 {
 		return cursors[i], nil

@@ -2,6 +2,7 @@ package durable
 
 import (
 	"context"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"time"
@@ -44,11 +45,11 @@ func (l *Log) Report(ctx context.Context, id string, position uint64, failure st
 
 // Attend keeps id a member until ctx ends, and clears away those that are long gone.
 func (l *Log) Attend(ctx context.Context, id string) {
-	for beats, failing := 0, false; pause(ctx, l.cfg.Lease/3, nil); beats++ {
+	for untilSweep, failing := 0, false; pause(ctx, l.cfg.Lease/3, nil); untilSweep-- {
 		limit, cancel := context.WithTimeout(ctx, l.cfg.Lease/2)
 		err := l.Report(limit, id, 0, "")
-		if err == nil && beats%30 == 0 {
-			l.sweep(limit)
+		if err == nil && untilSweep <= 0 {
+			untilSweep = 30 + rand.N(1+10*l.sweep(limit)) // the more there are, the less each has to do
 		}
 		if cancel(); err != nil && !failing && ctx.Err() == nil {
 			l.log.Warn("the event store is away, so this process may miss changes until it is back", "error", err)
@@ -62,11 +63,13 @@ func (l *Log) Resign(ctx context.Context, id string) {
 	_ = l.store.DeleteCursor(ctx, memberStream, id)
 }
 
-func (l *Log) sweep(ctx context.Context) {
+// sweep returns how many it looked at.
+func (l *Log) sweep(ctx context.Context) int {
 	cursors, _ := l.store.Cursors(ctx, memberStream) // the next sweep will do
 	for _, c := range cursors {
 		if time.Since(c.Until) > l.cfg.Lease {
 			l.Resign(ctx, c.Name)
 		}
 	}
+	return len(cursors)
 }
