@@ -4,63 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
-	"slices"
 	"time"
-
-	natsgo "github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/tenonfx/tenon/hooks/store"
 )
 
-// ErrUnavailable is for a call that NATS did not answer in time, or that found it away. A write
-// that fails so may still have been made.
-var ErrUnavailable = errors.New("NATS is unavailable")
-
-var (
-	errNoLeader     = errors.New("the stream has no leader")
-	errDisconnected = errors.New("the connection is down")
-)
-
 // grace is how long after the loss of a connection calls wait for the next. Later ones fail at once.
 const grace = time.Second
-
-// The server's error codes, from its errors.json.
-const (
-	codeAccountFull           = 10002
-	codeNoPeers               = 10005
-	codeClusterAway           = 10008
-	codeNotLeader             = 10009
-	codeNoResources           = 10023
-	codeNoMessage             = 10037
-	codeNoJetStreamForAccount = 10039
-	codeStorageFull           = 10047
-	codeNameInUse             = 10058
-	codeNoStream              = 10059
-	codeWrongSequence         = 10071
-	codeNoReplicas            = 10074
-	codeNoJetStream           = 10076
-	codeStreamOffline         = 10118
-	codeDuplicateUnderWay     = 10158
-	codeRivalUnderWay         = 10164
-)
-
-func isCode(err error, codes ...jetstream.ErrorCode) bool {
-	api, ok := errors.AsType[*jetstream.APIError](err)
-	return ok && slices.Contains(codes, api.ErrorCode)
-}
-
-// passing reports whether another try may go better.
-func passing(err error) bool {
-	api, _ := errors.AsType[*jetstream.APIError](err)
-	return api != nil && api.Code == http.StatusTooManyRequests ||
-		isCode(err, codeNoPeers, codeClusterAway, codeNotLeader, codeStreamOffline, codeDuplicateUnderWay) ||
-		slices.ContainsFunc([]error{
-			context.DeadlineExceeded, errNoLeader, errDisconnected,
-			natsgo.ErrTimeout, natsgo.ErrNoResponders, natsgo.ErrReconnectBufExceeded, natsgo.ErrConnectionReconnecting,
-		}, func(target error) bool { return errors.Is(err, target) })
-}
 
 // call runs one of the store's methods: under the timeout, and so that Close waits for it.
 func (c *client) call(ctx context.Context, fn func(context.Context) error) error {
@@ -84,7 +34,7 @@ func (c *client) call(ctx context.Context, fn func(context.Context) error) error
 		return fmt.Errorf("waiting for NATS at %s: %w", c.where, ctx.Err())
 	case passing(err):
 		return c.unavailable(err)
-	case isCode(err, codeAccountFull, codeNoResources, codeStorageFull):
+	case isCode(err, codeAccountFull, codeNoResources, codeStorageFull, codeNotStored):
 		return fmt.Errorf("%w: NATS at %s: %w", store.ErrFull, c.where, err)
 	case isCode(err, codeNoStream):
 		return fmt.Errorf("%w: NATS at %s has lost a stream that it had; restore its data, or restart all of the app to start empty", store.ErrDamaged, c.where)

@@ -78,20 +78,28 @@ func (c *client) SaveCursor(ctx context.Context, cursor store.Cursor) (revision 
 		if err != nil {
 			return err
 		}
-		revision, err = c.publish(ctx, c.bucketStream(), &natsgo.Msg{
-			Subject: c.key(token(cursor.Stream), token(cursor.Name)), Data: value,
-			Header: natsgo.Header{
-				jetstream.ExpectedLastSubjSeqHeader: {strconv.FormatUint(cursor.Revision, 10)},
-				// Without it, the repeat of a save whose answer was lost would conflict with that save.
-				jetstream.MsgIDHeader: {rand.Text()},
-			},
-		})
-		if isCode(err, codeWrongSequence, codeRivalUnderWay) {
-			return store.ErrConflict
-		}
+		revision, err = c.swap(ctx, c.key(token(cursor.Stream), token(cursor.Name)), cursor.Revision, value)
 		return err
 	})
 	return revision, failed(err, "save cursor %q of %q", cursor.Name, cursor.Stream)
+}
+
+// swap is the bucket's compare-and-swap.
+func (c *client) swap(ctx context.Context, key string, revision uint64, value []byte) (uint64, error) {
+	id := rand.Text()
+	revision, err := c.publish(ctx, c.bucketStream(), &natsgo.Msg{Subject: key, Data: value, Header: natsgo.Header{
+		jetstream.ExpectedLastSubjSeqHeader: {strconv.FormatUint(revision, 10)}, jetstream.MsgIDHeader: {id},
+	}})
+	if !isCode(err, codeWrongSequence, codeRivalUnderWay) {
+		return revision, err
+	}
+	// The rival may be this very save, repeated because its answer was lost: a lone server compares
+	// revisions before it looks at ids.
+	m, err := c.get(ctx, c.bucketStream(), query{Last: key})
+	if m != nil && bytes.Contains(m.Hdrs, []byte(id)) {
+		return m.Seq, nil
+	}
+	return 0, cmp.Or(err, store.ErrConflict)
 }
 
 // DeleteCursor leaves no marker: each process that ever ran would leave one for good.

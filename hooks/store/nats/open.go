@@ -14,6 +14,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/bus"
+	"github.com/tenonfx/tenon/internal/durable"
 )
 
 // format is the bucket's description, by which a release knows that it can read what is stored.
@@ -36,6 +38,11 @@ type client struct {
 	mu    sync.Mutex       // guards bells, and closing against a call that begins
 	bells map[string]*bell // by hook
 }
+
+var _ interface {
+	bus.Provider
+	durable.CursorReader
+} = (*client)(nil)
 
 // Option changes how [Open] works.
 type Option func(*options)
