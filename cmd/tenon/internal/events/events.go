@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
-	"path/filepath"
 	"slices"
 	"strings"
 	"text/tabwriter"
@@ -16,7 +14,6 @@ import (
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
 	"github.com/tenonfx/tenon/hooks/store"
-	"github.com/tenonfx/tenon/hooks/store/sqlite"
 )
 
 const timeLayout = "2006-01-02 15:04:05.000"
@@ -30,6 +27,7 @@ func Commands() []*cobra.Command {
 	for _, cmd := range all {
 		cli.RunDirFlag(cmd)
 		cmd.PersistentFlags().String("db", "", "the event store's `file` (default: events.db in the run folder)")
+		cmd.PersistentFlags().String("nats", "", "use the NATS servers at this `url` (default: nats.url, if events.store is nats)")
 		cmd.PersistentFlags().Bool("json", false, "print JSON, one object a line")
 	}
 	return all
@@ -45,32 +43,12 @@ type session struct {
 }
 
 func withStore(cmd *cobra.Command, run func(session) error) error {
-	path, err := storePath(cmd)
+	s, err := openStore(cmd)
 	if err != nil {
-		return err
-	}
-	s, err := sqlite.Open(cmd.Context(), path, sqlite.MustExist())
-	if errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("there is no event store at %s; run this in the app's folder, or name the file with --db", path)
-	} else if err != nil {
 		return err
 	}
 	asJSON := cmd.Flag("json").Value.String() == "true"
 	return errors.Join(run(session{ctx: cmd.Context(), cmd: cmd, store: s, out: cmd.OutOrStdout(), json: asJSON}), s.Close())
-}
-
-func storePath(cmd *cobra.Command) (string, error) {
-	switch db := cmd.Flag("db"); {
-	case !db.Changed:
-		dir, err := cli.RunDir(cmd)
-		return filepath.Join(dir, "events.db"), err
-	case db.Value.String() == "":
-		return "", cli.Usagef("--db is empty; name a file")
-	case cmd.Flag("run-dir").Changed:
-		return "", cli.Usagef("give --db or --run-dir, not both")
-	default:
-		return db.Value.String(), nil
-	}
 }
 
 // table prints items as JSON lines, or as columns under a header, which has tabs between its words.

@@ -28,6 +28,7 @@ import (
 	"github.com/tenonfx/tenon/extend/userservice"
 	"github.com/tenonfx/tenon/extend/view"
 	"github.com/tenonfx/tenon/extend/watcher"
+	"github.com/tenonfx/tenon/hooks/store/nats"
 	"github.com/tenonfx/tenon/hooks/store/sqlite"
 	"github.com/tenonfx/tenon/internal/directive"
 	"github.com/tenonfx/tenon/internal/engine"
@@ -48,7 +49,7 @@ func bundle(args ...string) (fx.Option, error) {
 		return nil, fmt.Errorf("%q is not a folder", dir)
 	}
 	return fx.Options(
-		app.Module(), app.Dir(dir), config.Files(defaults), sqlite.Module(),
+		app.Module(), app.Dir(dir), config.Files(defaults), sqlite.Module(), nats.Module(),
 		observe.Plugin, security.Plugin, static.Plugin, view.Plugin, userservice.Plugin, watcher.Plugin,
 		schedule.Plugin, npm.Plugin, function.Plugin, script.Plugin,
 	), nil
