@@ -1,6 +1,7 @@
 package app
 
 import (
+	"context"
 	"log/slog"
 	"net"
 
@@ -22,6 +23,7 @@ type front struct {
 	*web.Server
 	k       *kernel.Kernel
 	section *settings.Section
+	child   *engine.Child // set by Listen
 }
 
 func newFront(k *kernel.Kernel, services *scope.Registry) *front {
@@ -39,6 +41,7 @@ func (f *front) Configure(store *settings.Store) error {
 }
 
 func (f *front) Listen(child *engine.Child) error {
+	f.child = child
 	err := f.Server.Listen(func(addr string) (net.Listener, error) {
 		switch {
 		case child == nil:
@@ -52,6 +55,10 @@ func (f *front) Listen(child *engine.Child) error {
 		f.k.Log.Info("listening", "url", url)
 	}
 	return err
+}
+
+func (f *front) Shutdown(ctx context.Context) error {
+	return f.Server.Shutdown(ctx, f.child != nil && f.child.Replaced != nil && f.child.Replaced())
 }
 
 func (f *front) Constructors(in *engine.Instance) []any {

@@ -158,6 +158,9 @@ func (h *Host) Start(ctx context.Context) error {
 	// At its deadline fx returns a bare timeout, so the host gives up earlier, to name the step and undo.
 	steps, cancel := share(ctx, 0.8)
 	defer cancel()
+	if child := h.peers.child; child != nil && child.Stopping != nil {
+		defer context.AfterFunc(child.Stopping, cancel)()
+	}
 	err := h.start(steps)
 	if err == nil {
 		h.state.Store(running)

@@ -41,13 +41,22 @@ func (c *conn) Read(p []byte) (int, error) {
 		return c.Conn.Read(p)
 	}
 	if c.waiting.Store(true); c.port.closing.Load() {
-		return 0, io.EOF
+		c.dismiss()
 	}
 	n, err := c.Conn.Read(p)
 	if !c.waiting.Swap(false) {
 		return 0, io.EOF
 	}
 	return n, err
+}
+
+// dismiss closes a connection that is idle, and is still so after the port's grace.
+func (c *conn) dismiss() {
+	if grace := time.Duration(c.port.grace.Load()); grace <= 0 {
+		c.closeIfIdle()
+	} else if c.waiting.Load() {
+		time.AfterFunc(grace, c.closeIfIdle)
+	}
 }
 
 // closeIfIdle closes a connection that is between requests, or has never sent a byte.

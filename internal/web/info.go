@@ -26,6 +26,11 @@ func (i *Info) URL() string {
 	if !ok {
 		return ""
 	}
+	return URL(addr)
+}
+
+// URL returns the URL at which this machine reaches a listener.
+func URL(addr *net.TCPAddr) string {
 	if addr.IP.IsUnspecified() {
 		addr = &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: addr.Port}
 	}

@@ -21,6 +21,9 @@ import (
 // errShutdown is the cause with which a request is cancelled when a shutdown can wait no longer.
 var errShutdown = errors.New("cut off: the server is shutting down")
 
+// handOverGrace is how long an idle connection stays open when another process takes over.
+const handOverGrace = time.Second
+
 // port is the listener and its connections. It accepts and shuts down by itself: fasthttp's Serve
 // leaves a goroutine behind, and its Shutdown polls, cancels c.Context() at once, waits for
 // connections that never spoke, and doesn't wait for hijacked ones.
@@ -28,6 +31,7 @@ type port struct {
 	listener     net.Listener
 	writeTimeout time.Duration
 	closing      atomic.Bool
+	grace        atomic.Int64  // for idle connections; set before closing
 	aborted      chan struct{} // closed when requests are cut off
 	drained      chan struct{} // closed when the listener and every connection have ended
 	conns        sync.Map      // of *conn
@@ -110,11 +114,25 @@ func (s *Server) accept(p *port, srv *fasthttp.Server) {
 
 // Shutdown closes the port and waits for the requests that are running. When ctx ends it cancels
 // them, closes their connections, and returns an error that names them.
-func (s *Server) Shutdown(ctx context.Context) error {
+//
+// handOver says that other processes go on serving the socket. A client may be just sending on a
+// connection that looks idle, and would not repeat a POST. So each gets a grace for one more
+// request, whose answer tells it to connect anew.
+func (s *Server) Shutdown(ctx context.Context, handOver bool) error {
 	s.k.Lock()
 	p := s.port
 	s.k.Unlock()
-	if p == nil || p.closing.Swap(true) {
+	if p == nil {
+		return nil
+	}
+	if handOver {
+		grace := handOverGrace
+		if deadline, ok := ctx.Deadline(); ok {
+			grace = min(grace, time.Until(deadline)/2) // the rest of the stop has the same deadline
+		}
+		p.grace.Store(int64(grace))
+	}
+	if p.closing.Swap(true) {
 		return nil
 	}
 	defer func() {
@@ -124,7 +142,7 @@ func (s *Server) Shutdown(ctx context.Context) error {
 		s.swap(nil)
 	}()
 	_ = p.listener.Close()
-	p.each((*conn).closeIfIdle)
+	p.each((*conn).dismiss)
 	select {
 	case <-p.drained:
 		return nil
