@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -26,14 +27,27 @@ func tenon(t *testing.T, args ...string) *exec.Cmd {
 
 func TestRunServesTheScriptedExample(t *testing.T) {
 	t.Parallel()
-	cmd := tenon(t, "run", "../../examples/scripted")
+	t.Run("in one process", func(t *testing.T) { runScripted(t, 0) })
+	t.Run("with workers", func(t *testing.T) {
+		if runtime.GOOS == "windows" {
+			t.Skip("there is no master on Windows")
+		}
+		runScripted(t, 3, "--workers", "2")
+	})
+}
+
+func runScripted(t *testing.T, children int, flags ...string) {
+	cmd := tenon(t, append([]string{"run", "../../examples/scripted"}, flags...)...)
 	log := bufio.NewScanner(lo.Must(cmd.StderrPipe()))
 	tu.OK(t, cmd.Start())
 	var url string
 	for listening := regexp.MustCompile(`msg=listening url=(\S+)`); url == "" && log.Scan(); {
 		t.Log(log.Text())
 		url = lo.LastOrEmpty(listening.FindStringSubmatch(log.Text()))
+		children -= strings.Count(log.Text(), "msg=started process=")
 	}
+	tu.Equal(t, children, 0)
+	// These share a connection, and so a worker.
 	body := func(r *http.Response, err error) string {
 		tu.OK(t, err)
 		defer r.Body.Close()
