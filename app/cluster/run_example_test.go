@@ -14,7 +14,9 @@ import (
 func ExampleRun() {
 	cluster.Run(
 		app.Module(), sqlite.Module(), cluster.WorkerCount(4),
-		fx.Invoke(func(log *slog.Logger, self *plugin.Instance) { log.Info("in each worker", "slot", cluster.Self(self).Slot) }),
+		fx.Invoke(func(log *slog.Logger, self *plugin.Instance) {
+			log.Info("in each worker", "slot", cluster.Self(self).Slot)
+		}),
 		plugin.Agent(fx.Invoke(func(log *slog.Logger) { log.Info("in the agent") })),
 	)
 }

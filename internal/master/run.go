@@ -16,8 +16,8 @@ import (
 	"github.com/tenonfx/tenon/internal/bus"
 )
 
-// echoFor is how soon a second signal is taken for a copy of the first. Some wrappers pass on a
-// signal that the terminal has already delivered.
+// echoFor is how far apart copies of one signal may come. Some wrappers pass on a signal that the
+// terminal has already delivered, and systemd sends one to each process.
 const echoFor = 500 * time.Millisecond
 
 // master belongs to the goroutine of Run. Others reach it through post.
@@ -74,9 +74,13 @@ func (m *master) loop() {
 		return c
 	}
 	ended, hup, term := catch(syscall.SIGCHLD), catch(syscall.SIGHUP), catch(syscall.SIGINT, syscall.SIGTERM)
-	defer signal.Stop(ended)
-	defer signal.Stop(hup)
-	defer signal.Stop(term)
+	defer func() {
+		// After a failure the process is about to exit, and one more signal must not cost it the error.
+		if signal.Stop(ended); m.err == nil {
+			signal.Stop(hup)
+			signal.Stop(term)
+		}
+	}()
 	for m.advance(); m.stopping.IsZero() || len(m.children) > 0; m.advance() {
 		select {
 		case event := <-m.events:
