@@ -17,7 +17,14 @@ type Journal hooklist.Journal
 func (j *Journal) recorder() *recorder.Recorder { return (*hooklist.Journal)(j).Recorder() }
 
 // Events returns the events that are still in memory, oldest first. The trace file has older ones.
-func (j *Journal) Events() []journal.Event { return j.recorder().Events(0) }
+func (j *Journal) Events() []journal.Event { return j.Since(0) }
+
+// Since returns those of the [Journal.Events] that came after the one numbered seq.
+func (j *Journal) Since(seq uint64) []journal.Event { return j.recorder().Events(seq) }
+
+// StateAt returns the state as it was after the event numbered seq, unless that is further back
+// than the setting journal.history reaches.
+func (j *Journal) StateAt(seq uint64) (*journal.State, bool) { return j.recorder().StateAt(seq) }
 
 // State returns the hooks, handlers, plugins and routes as they are now.
 func (j *Journal) State() *journal.State { return j.recorder().State() }

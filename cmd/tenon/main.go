@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
+	"github.com/tenonfx/tenon/cmd/tenon/internal/console"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/dev"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/events"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/gen"
@@ -41,6 +42,7 @@ func root() *cobra.Command {
 		trace.Command(),
 	)
 	cmd.AddCommand(host.Commands()...)
+	cmd.AddCommand(console.Commands()...)
 	cmd.AddCommand(events.Commands()...)
 	return cmd
 }

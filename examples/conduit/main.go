@@ -16,6 +16,7 @@ import (
 	"github.com/tenonfx/tenon/examples/conduit/profiles"
 	"github.com/tenonfx/tenon/examples/conduit/tags"
 	"github.com/tenonfx/tenon/examples/conduit/users"
+	"github.com/tenonfx/tenon/extend/admin"
 	"github.com/tenonfx/tenon/hooks/store/sqlite"
 	"github.com/tenonfx/tenon/http"
 )
@@ -24,7 +25,7 @@ func main() { fx.New(app.Module(), conduit()).Run() }
 
 func conduit() fx.Option {
 	return fx.Options(
-		sqlite.Module(),
+		sqlite.Module(), admin.Plugin,
 		db.Plugin, users.Plugin, profiles.Plugin, articles.Plugin, comments.Plugin, tags.Plugin, audit.Plugin,
 		fx.Invoke(func(r *http.Router, log *slog.Logger) {
 			r.Use("cors", cors.New()) // any origin may call: the API uses no cookies

@@ -32,7 +32,7 @@ var Plugin = plugin.New(
 		Dir: "functions", Queue: 1000, Busy: 5 * time.Second, Initialize: time.Minute, Finalize: 3 * time.Second, MemoryMB: 256,
 	}),
 	fx.Provide(newFunctions), di.Export[*Functions](di.Public),
-	fx.Invoke(insertHooks, presetFiles, runDry),
+	fx.Invoke(insertHooks, presetFiles, runDry, addPanel),
 	plugin.Deployer(func(_ context.Context, d plugin.Deployment) (fx.Option, error) {
 		f, err := decode(d)
 		// Exclusive, so that finalize has run before the next initialize.

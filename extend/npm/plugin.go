@@ -24,6 +24,7 @@ var Plugin = plugin.New(plugin.Meta{Name: "npm"},
 	config.Section(section, settings{Command: "npm", Timeout: 5 * time.Minute}),
 	fx.Provide(newModules),
 	di.Export[*Modules](di.Public),
+	fx.Invoke(addPanel),
 )
 
 // Mode says when modules are installed.

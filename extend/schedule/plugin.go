@@ -17,6 +17,7 @@ var Plugin = plugin.New(
 	plugin.Meta{Name: "schedule", Type: plugin.Simple},
 	config.Section("schedule", settings{}),
 	fx.Provide(newScheduler), di.Export[*Scheduler](di.Public),
+	fx.Invoke(addPanel),
 	plugin.Agent(fx.Invoke(startAgent)),
 )
 

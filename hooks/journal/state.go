@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"time"
 )
 
 // State is the fold of a journal: what the host served after the last event applied.
@@ -14,6 +15,7 @@ type State struct {
 	plugins    map[string]Event // the last status under each name
 	commit     Event
 	middleware Event
+	last       Event
 	dropped    Event // its Count is the total
 }
 
@@ -25,7 +27,7 @@ func (s *State) Apply(e Event) {
 	if s.effects == nil {
 		s.effects, s.instances, s.plugins = map[uint64]Event{}, map[uint64]Event{}, map[string]Event{}
 	}
-	switch e.Kind {
+	switch s.last = e; e.Kind {
 	case KindInsert, KindRegister, KindEffect:
 		s.effects[e.Seq] = e
 	case KindUndo:
@@ -65,6 +67,9 @@ func (s *State) Snapshot() []Event {
 	slices.SortFunc(events, bySeq)
 	return slices.CompactFunc(events, func(a, b Event) bool { return a.Seq == b.Seq })
 }
+
+// Last returns the number and the time of the last structural event that was applied.
+func (s *State) Last() (seq uint64, at time.Time) { return s.last.Seq, s.last.Time }
 
 // Dropped returns how many timing events have been lost under pressure.
 func (s *State) Dropped() uint64 { return s.dropped.Count }

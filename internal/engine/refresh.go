@@ -14,6 +14,11 @@ func enabled(entries []*catalog.Entry) map[string]bool {
 	return lo.SliceToMap(entries, func(e *catalog.Entry) (string, bool) { return e.Name, e.Off == "" })
 }
 
+// keys returns the top-level keys of its settings. One with no typed section, such as a script, has them under its name.
+func (in *Instance) keys() []string {
+	return append(lo.Map(in.source().Sections, func(s *settings.Section, _ int) string { return s.Name }), in.owner.Name)
+}
+
 // planRefresh finds what the files have changed: plugins switched on or off, and settings.
 // A plugin that was loaded or unloaded by hand stays so, unless the files now say otherwise than before.
 func (h *Host) planRefresh() (p *plan, err error) {
@@ -34,9 +39,7 @@ func (h *Host) planRefresh() (p *plan, err error) {
 		return nil, err
 	}
 	for _, in := range h.loaded {
-		// A plugin with no typed section, such as a script, has its settings under its name.
-		keys := append(lo.Map(in.source().Sections, func(s *settings.Section, _ int) string { return s.Name }), in.owner.Name)
-		if want[in.owner.Name] && slices.ContainsFunc(keys, func(key string) bool { return !store.Same(in.store, key) }) {
+		if want[in.owner.Name] && slices.ContainsFunc(in.keys(), func(key string) bool { return !store.Same(in.store, key) }) {
 			p.fresh[in.owner.Name] = true
 		}
 	}

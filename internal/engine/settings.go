@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -39,11 +40,14 @@ type journalConfig struct {
 	File         bool
 	MaxFileBytes int64
 	MaxFiles     int
+	History      int // structural events in memory
 }
 
 func (c journalConfig) Validate() error {
 	if c.MaxFileBytes < 1024 || c.MaxFiles < 1 {
 		return errors.New("maxFileBytes must be at least 1024, and maxFiles at least 1")
+	} else if c.History < keepEvents {
+		return fmt.Errorf("history must be at least %d", keepEvents)
 	}
 	return nil
 }
@@ -52,7 +56,7 @@ func (h *Host) findEnvironment() (err error) {
 	e := environment{
 		variables: os.Environ,
 		host:      &settings.Section{Name: "host", Defaults: hostConfig{Timeouts: defaultTimeouts()}},
-		journal:   &settings.Section{Name: "journal", Defaults: journalConfig{File: true, MaxFileBytes: 16 << 20, MaxFiles: 16}},
+		journal:   &settings.Section{Name: "journal", Defaults: journalConfig{File: true, MaxFileBytes: 16 << 20, MaxFiles: 16, History: keepEvents}},
 		log:       &settings.Section{Name: "log", Defaults: logs.Config{Format: "text"}},
 		events:    &settings.Section{Name: "events", Defaults: durable.Defaults()},
 	}
@@ -108,6 +112,22 @@ func (h *Host) readConfig(plugins []*Instance, sets []settings.Override) (*setti
 	})
 }
 
+// Views returns, for each top-level key, config as the owner of that key has it.
+func (h *Host) Views(ctx context.Context) (map[string]*settings.View, error) {
+	_, release, err := h.takeTurn(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
+	views := lo.MapValues(h.main.Config().Dump(), func(any, string) *settings.View { return h.main.Config() })
+	for _, in := range h.loaded {
+		for _, key := range in.keys() {
+			views[key] = in.Config()
+		}
+	}
+	return views, nil
+}
+
 // checkTestSettings refuses an apptest.Set whose section is a slip of the pen: it would set nothing.
 func (h *Host) checkTestSettings() error {
 	overrides := directive.Of[settings.Override](h.main.payloads)
@@ -139,6 +159,9 @@ func valid[T interface{ Validate() error }](store *settings.Store, section *sett
 func (h *Host) applyCore(store *settings.Store) {
 	if host, ok := valid[hostConfig](store, h.env.host); ok {
 		h.k.SetTimeouts(host.Timeouts)
+	}
+	if c, ok := valid[journalConfig](store, h.env.journal); ok {
+		h.k.Journal.KeepHistory(c.History)
 	}
 	if log, ok := valid[logs.Config](store, h.env.log); ok && len(directive.Of[LogHandler](h.main.payloads)) == 0 {
 		h.logs.SetBase(log.Handler(lo.LastOr(directive.Of[LogOutput](h.main.payloads), &LogOutput{os.Stderr})))

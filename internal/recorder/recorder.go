@@ -23,6 +23,7 @@ type Recorder struct {
 	seq   uint64
 	start time.Time
 	state journal.State
+	past  journal.State // the fold of the structural events that have left memory
 	// Two rings, so that a flood of timing events cannot push out structural ones.
 	structural, timing ring
 	sinks              []*queue
@@ -59,6 +60,9 @@ func (r *Recorder) add(e *journal.Event) {
 	if e.Kind.Timing() {
 		r.timing.push(e)
 	} else {
+		if r.structural.full() {
+			r.past.Apply(r.structural.events[r.structural.oldest])
+		}
 		r.structural.push(e)
 		r.state.Apply(*e)
 	}
@@ -78,8 +82,39 @@ func (r *Recorder) wake() {
 // State returns a copy of the fold of all events so far.
 func (r *Recorder) State() *journal.State {
 	r.mu.Lock()
-	events := r.state.Snapshot()
+	events := append(r.state.Snapshot(), markOf(&r.state))
 	r.mu.Unlock()
+	return fold(events)
+}
+
+// StateAt returns the fold of the events up to seq, if those after it are all in memory.
+func (r *Recorder) StateAt(seq uint64) (*journal.State, bool) {
+	r.mu.Lock()
+	mark := markOf(&r.past)
+	events := r.structural.appendBetween(append(r.past.Snapshot(), mark), 0, seq)
+	r.mu.Unlock()
+	if seq < mark.Seq {
+		return nil, false
+	}
+	return fold(events), true
+}
+
+// markOf returns an event that changes nothing, but tells how far a state has come.
+func markOf(s *journal.State) (mark journal.Event) {
+	mark.Seq, mark.Time = s.Last()
+	return mark
+}
+
+// KeepHistory raises how many structural events stay in memory.
+func (r *Recorder) KeepHistory(limit int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if limit > r.structural.limit {
+		r.structural.events, r.structural.oldest, r.structural.limit = r.structural.appendAfter(nil, 0), 0, limit
+	}
+}
+
+func fold(events []journal.Event) *journal.State {
 	var s journal.State
 	for _, e := range events {
 		s.Apply(unshared(e))

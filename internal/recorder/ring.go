@@ -1,6 +1,7 @@
 package recorder
 
 import (
+	"math"
 	"sort"
 
 	"github.com/tenonfx/tenon/hooks/journal"
@@ -22,8 +23,10 @@ func (r *ring) firstSeq() uint64 {
 	return r.events[r.oldest].Seq
 }
 
+func (r *ring) full() bool { return len(r.events) == r.limit }
+
 func (r *ring) push(e *journal.Event) {
-	if len(r.events) < r.limit {
+	if !r.full() {
 		r.events = append(r.events, *e)
 		return
 	}
@@ -35,9 +38,13 @@ func (r *ring) push(e *journal.Event) {
 }
 
 func (r *ring) appendAfter(out []journal.Event, seq uint64) []journal.Event {
+	return r.appendBetween(out, seq, math.MaxUint64)
+}
+
+func (r *ring) appendBetween(out []journal.Event, seq, through uint64) []journal.Event {
 	n := len(r.events)
 	at := func(i int) *journal.Event { return &r.events[(r.oldest+i)%n] }
-	for i := sort.Search(n, func(i int) bool { return at(i).Seq > seq }); i < n; i++ {
+	for i := sort.Search(n, func(i int) bool { return at(i).Seq > seq }); i < n && at(i).Seq <= through; i++ {
 		out = append(out, unshared(*at(i)))
 	}
 	return out

@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
-	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
@@ -60,20 +58,8 @@ func table[T any](s session, items []T, none, header string, cells func(T) []any
 			}
 		}
 		return nil
-	} else if len(items) == 0 {
-		_, err := fmt.Fprintln(s.out, none)
-		return err
 	}
-	w := tabwriter.NewWriter(s.out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(w, header)
-	for _, item := range items {
-		var line []string
-		for _, cell := range cells(item) {
-			line = append(line, cli.Escape(fmt.Sprint(cell)))
-		}
-		fmt.Fprintln(w, strings.Join(line, "\t"))
-	}
-	return w.Flush()
+	return cli.Table(s.out, items, none, header, cells)
 }
 
 // done reports a change.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/tenonfx/tenon/app"
 	"github.com/tenonfx/tenon/config"
+	"github.com/tenonfx/tenon/extend/admin"
 	"github.com/tenonfx/tenon/extend/function"
 	"github.com/tenonfx/tenon/extend/npm"
 	"github.com/tenonfx/tenon/extend/observe"
@@ -51,7 +52,7 @@ func bundle(args ...string) (fx.Option, error) {
 	return fx.Options(
 		app.Module(), app.Dir(dir), config.Files(defaults), sqlite.Module(), nats.Module(),
 		observe.Plugin, security.Plugin, static.Plugin, view.Plugin, userservice.Plugin, watcher.Plugin,
-		schedule.Plugin, npm.Plugin, function.Plugin, script.Plugin,
+		schedule.Plugin, npm.Plugin, function.Plugin, script.Plugin, admin.Plugin,
 	), nil
 }
 
