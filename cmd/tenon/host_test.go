@@ -21,7 +21,7 @@ import (
 // tenon returns the command as a process of its own, which TestMain has put on PATH.
 func tenon(t *testing.T, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(t.Context(), "tenon", args...)
-	cmd.Env = append(os.Environ(), "GORACE=atexit_sleep_ms=0", "TENON_HTTP_ADDR=127.0.0.1:0", "TENON_RUN_DIR="+t.TempDir())
+	cmd.Env = append(os.Environ(), "GORACE=atexit_sleep_ms=0", "TENON_HTTP_ADDR=127.0.0.1:0", "TENON_ADMIN_ADDR=127.0.0.1:0", "TENON_RUN_DIR="+t.TempDir())
 	return cmd
 }
 

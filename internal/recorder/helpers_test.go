@@ -45,14 +45,6 @@ func ofKind(events []journal.Event, kind journal.Kind) int {
 	return lo.CountBy(events, func(e journal.Event) bool { return e.Kind == kind })
 }
 
-func fold(events []journal.Event) *journal.State {
-	var s journal.State
-	for _, e := range events {
-		s.Apply(e)
-	}
-	return &s
-}
-
 // slowSink takes nothing until open is closed.
 type slowSink struct {
 	open   chan struct{}
