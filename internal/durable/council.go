@@ -181,7 +181,8 @@ func (c *Council) Finish(ctx context.Context, m *Motion, failure error) {
 	}
 }
 
-// Await, which any goroutine may call, waits until all members have finished with a motion, and returns what went wrong for them.
+// Await waits until all members have finished with a motion, and returns what went wrong for them.
+// Any goroutine may call it.
 func (c *Council) Await(ctx context.Context, m Motion) error {
 	for {
 		silent, failures, err := c.count(ctx, finished(m.Seq))

@@ -64,7 +64,7 @@ func BenchmarkStore(b *testing.B) {
 
 // BenchmarkHosts runs whole apps, each with its own connection, in this process and on its cores.
 func BenchmarkHosts(b *testing.B) {
-	for _, count := range []int{10, 100, 500} {
+	for _, count := range []int{10, 100, 300} {
 		b.Run(fmt.Sprint(count), func(b *testing.B) {
 			srv := natstest.Start(b)
 			var projecting sync.WaitGroup
@@ -86,13 +86,13 @@ func BenchmarkHosts(b *testing.B) {
 					b.ReportMetric(float64(lo.Must(srv.Varz(nil)).InMsgs-before)/float64(b.N), "requests/op")
 				})
 			}
+			time.Sleep(4 * time.Second) // past each host's first beat, in which it reads all members
 			measure("change", func(b *testing.B) { tu.Changed(b)(hosts[0].Host.Reload(b.Context(), "site")) })
 			measure("event to all", func(b *testing.B) {
 				projecting.Add(count)
 				tu.OK(b, placed.Emit(b.Context(), hosts[0].Hooks, 1))
 				projecting.Wait()
 			})
-			time.Sleep(4 * time.Second) // past each host's first beat, in which it reads all members
 			measure("idle for 10s", func(*testing.B) { time.Sleep(10 * time.Second) })
 		})
 	}

@@ -1,6 +1,7 @@
 package nats
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -58,6 +59,7 @@ func (c *client) unavailable(err error) error {
 // retry repeats a request, which must be harmless to repeat, across a reconnect or an election.
 // Nobody answers one that was on its way to a server that went, so each try has a limit of its own.
 func (c *client) retry(ctx context.Context, request func(context.Context) error) error {
+	var before error
 	for limit, rest := min(c.cfg.Timeout/4, 500*time.Millisecond), 5*time.Millisecond; ; rest = min(2*rest, 200*time.Millisecond) {
 		err := errDisconnected
 		if lost := c.lost.Load(); lost == nil { // not asked of conn, which is locked while it dials
@@ -71,7 +73,10 @@ func (c *client) retry(ctx context.Context, request func(context.Context) error)
 		}
 		if !passing(err) {
 			return err
+		} else if ctx.Err() != nil {
+			return cmp.Or(before, err) // a try that was cut short says less than the one before
 		}
+		before = err
 		select {
 		case <-time.After(rest):
 		case <-ctx.Done():
