@@ -141,7 +141,7 @@ func TestJobsAndConsumers(t *testing.T) {
 	tu.OK(t, placed.Emit(t.Context(), r.Hooks, 1))
 	tu.Eventually(t, "it is stuck", func() bool { return strings.Contains(r.expect(200, "GET /consumers", "", `"lag":1`), "no paper") })
 	r.expect(409, "POST /consumers/skip", `{"hook":"placed","name":"mail","seq":2}`)
-	r.expect(400, "POST /consumers/skip", `{"hook":"placed","nmae":"mail"}`, "nmae")
+	r.expect(400, "POST /consumers/skip", `{"hook":"placed","title":"mail"}`, "title")
 	r.expect(204, "POST /consumers/skip", `{"hook":"placed","name":"mail","seq":1}`)
 	r.expect(200, "GET /consumers", "", `"lag":0`)
 }

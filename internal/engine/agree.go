@@ -138,7 +138,8 @@ func (h *Host) consider(ctx context.Context, m *durable.Motion, change func(cont
 	}
 	req.agree = func(r Report) error { return vote(r, nil) }
 
-	if c.err == nil && m.Refusal == "" && !(h.isAgent() && (req.Op == Deploy || req.Op == Remove)) {
+	forWorkers := h.isAgent() && (req.Op == Deploy || req.Op == Remove)
+	if c.err == nil && m.Refusal == "" && !forWorkers {
 		c.report, c.err = change(c.ctx, req)
 	}
 	if ctx.Err() != nil || errors.Is(c.err, ErrNotRunning) {
