@@ -82,7 +82,7 @@ func TestOrderConfigAndJournalAreAsInGo(t *testing.T) {
 		"p/config/config.unittest.yaml": "p: {m: env}",
 		"config/config.default.yaml":    "p: {a: [app, null]}",
 	}), tu.Plugin("last p"), tu.Plugin("first"))
-	tu.Equal(t, tu.Active(r.Journal), []string{"watcher", "script", "first", "p", "last"})
+	tu.Equal(t, tu.Active(r.Journal), []string{"watcher", "watcher:agent", "script", "first", "p", "last"})
 	r.want("/", 200, `["p","unittest",{"z":"plugin","m":"env","a":["app",null],"password":"hunter2"},"plugin",5]`)
 
 	report := tu.Changed(t)(r.Host.Unload(t.Context(), "p", plugin.Cascade()))
