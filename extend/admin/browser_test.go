@@ -19,7 +19,10 @@ import (
 
 	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/extend/function"
+	"github.com/tenonfx/tenon/extend/schedule"
+	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/hooks/store/sqlite"
 	tu "github.com/tenonfx/tenon/internal/testutil"
 )
 
@@ -28,7 +31,7 @@ func TestPage(t *testing.T) {
 	browser := chromium(t)
 	for name, test := range map[string]func(context.Context, *testing.T){
 		"unload and go back": unloadAndGoBack, "errors are text": errorsAreText, "read-only": readOnlyPage, "restart": restartUnderThePage,
-		"edit a function": editAFunction, "unsaved work": unsavedWork, "modules": modulesPanel,
+		"edit a function": editAFunction, "unsaved work": unsavedWork, "modules": modulesPanel, "jobs and consumers": jobsAndConsumers,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -80,6 +83,8 @@ func unloadAndGoBack(browser context.Context, t *testing.T) {
 	b.sees(".empty", "No routes")
 	b.click("[aria-label='Previous commit']", "")
 	b.sees("td", "/shop")
+	b.click("[aria-label='Next commit']", "")
+	b.sees(".empty", "No routes")
 
 	for view, text := range map[string]string{
 		"Hooks": "didReady", "Middleware": "No middleware", "Services": "No services", "Boot": "build", "Config": "admin.addr",
@@ -155,4 +160,23 @@ func restartUnderThePage(browser context.Context, t *testing.T) {
 	b.open("Plugins")
 	b.sees(".node", "newcomer")
 	b.seesNo(".node", "shop")
+}
+
+func jobsAndConsumers(browser context.Context, t *testing.T) {
+	placed := hooks.Define[string]("placed")
+	r := start(t, sqlite.Module(), schedule.Plugin, tu.Plugin("mail schedule", fx.Invoke(func(list *hooks.List, jobs schedule.Jobs) {
+		placed.Insert(list, hooks.Durable())
+		placed.Consume(list, "receipts", func(context.Context, hooks.Event[string]) error { return errors.New("no such address") })
+		jobs.Add(schedule.Job{Name: "order", Cron: "@yearly", Run: func(ctx context.Context) error { return placed.Emit(ctx, list, "tea") }})
+	})))
+	b := visit(browser, t, r).signIn(r.token)
+	b.open("Jobs")
+	b.click("[aria-label='Run order now']", "")
+	b.sees(".said", "order has run")
+	b.open("Consumers")
+	b.sees("td", "no such address")
+	b.click("button", "Skip event")
+	b.click("dialog button", "Skip")
+	b.sees(".said", "skipped event 1")
+	r.expect(200, "GET /consumers", "", `"position":1`)
 }

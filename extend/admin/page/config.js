@@ -14,6 +14,6 @@ export const config = view => polledListing(view, () => read("config"), {
     ["Key", s => code(s.key), "tight"],
     ["Value", s => code(text(s.value))],
     ["Set by", s => origin(s.setBy)],
-    ["Overrode", s => s.overrode?.map(o => h("div", h("s.mono", text(o.value)), " ", origin(o)))],
+    ["Overrode", s => s.overrode?.map(o => h("div", h("code.dim", text(o.value)), " ", origin(o)))],
   ],
 }).el;

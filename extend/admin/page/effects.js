@@ -1,13 +1,14 @@
-import { code, dim, h } from "./dom.js";
+import { code, dim, fill, h } from "./dom.js";
 import { groupBy, number } from "./format.js";
 
-const most = 200;
+const item = (e, withOwner) => h("li",
+  h("span", code(e.name || e.hook), e.name && e.hook && e.hook !== e.name && [dim(" on "), code(e.hook)]),
+  h("small.dim", e.detail), h("small.dim", withOwner ? e.owner : e.at));
 
-// effects lists registrations by their type.
-export const effects = (list, withOwner) => [...groupBy(list, e => e.type)].map(([type, group]) =>
-  h("details.effects", { open: group.length <= 30 },
-    h("summary", type, h("span.count", number(group.length))),
-    h("ul", group.slice(0, most).map(e => h("li",
-      h("span", code(e.name || e.hook), e.name && e.hook && e.hook !== e.name && [dim(" on "), code(e.hook)], " ", dim(e.detail)),
-      h("small.dim", { title: e.at }, withOwner ? e.owner : e.at))),
-    group.length > most && h("li.dim", `and ${number(group.length - most)} more`))));
+// effects lists registrations by their type. A long group is drawn once it is opened.
+export const effects = (list, withOwner) => [...groupBy(list, e => e.type)].map(([type, group]) => {
+  const items = h("ul"), draw = () => el.open && !items.firstChild && fill(items, group.map(e => item(e, withOwner)));
+  const el = h("details.effects", { open: group.length <= 30, ontoggle: draw }, h("summary", type, h("span.count", number(group.length))), items);
+  draw();
+  return el;
+});

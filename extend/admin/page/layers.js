@@ -1,4 +1,4 @@
-const nodeHeight = 40, gapX = 40, gapY = 10, laneHeight = 2, margin = 20, headingHeight = 26;
+const nodeHeight = 40, gapX = 40, gapY = 16, laneHeight = 2, margin = 20, headingHeight = 26;
 
 const widthOf = name => Math.min(Math.max(name.length * 7.3 + 42, 104), 240);
 

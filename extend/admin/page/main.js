@@ -13,12 +13,12 @@ async function enter() {
   form = null;
   if (page) {
     page.hidden = false;
+    loadState();
   } else {
     document.body.append((page = shell()));
-    follow();
+    loadState().then(follow); // a long journal would hold up the first view
     setInterval(loadInfo, 5000);
   }
-  loadState();
 }
 
 function signIn(why) {

@@ -48,7 +48,7 @@ export function modules(draft, changed) {
     const drawStatus = () => {
       const have = installed.filter(i => i.name === packageOf(m.spec) && (i.scope || undefined) === scope());
       fill(status, h("small.dim.grow", have.map(i => i.version).join(", ") || (m.spec.startsWith("node:") ? "builtin" : "not installed")),
-        install(have.length ? "Update" : "Install", m.spec, scope));
+        !m.spec.startsWith("node:") && install(have.length ? "Update" : "Install", m.spec, scope));
     };
     const name = input({ value: m.var, placeholder: "variable", "aria-label": `Variable of module ${index + 1}`, oninput: () => ((m.var = name.value.trim()), changed()) });
     const spec = input({

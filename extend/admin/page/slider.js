@@ -13,19 +13,24 @@ function position(seq) {
   return low - 1;
 }
 
+// commits returns where each commit has taken effect, which is after the events that finish it.
+function commits() {
+  const found = [];
+  app.changes.forEach((e, i) => {
+    if (e.kind === "commit") found.push(i);
+    else if (found.at(-1) === i - 1 && (e.kind === "middleware" || e.status === "active")) found[found.length - 1] = i;
+  });
+  return found;
+}
+
 // slider has a stop for each structural event, and a last one for the present.
 export function slider() {
-  const goTo = index => travel(app.changes[Math.max(index, 0)]?.seq ?? null);
+  const goTo = index => travel(app.changes[index]?.seq ?? null);
   const range = h("input", { type: "range", min: 0, "aria-label": "Time", oninput: () => goTo(range.valueAsNumber) });
-  // What is served changes at a commit, so those are the stops worth a button.
-  const jump = step => () => {
-    let i = range.valueAsNumber + step;
-    if (app.at === null) i = app.changes.findLastIndex(e => e.kind === "commit") - 1;
-    while (app.changes[i] && app.changes[i].kind !== "commit") i += step;
-    goTo(i);
-  };
-  const back = button("‹", jump(-1), { "aria-label": "Previous commit", title: "Previous commit" });
-  const forth = button("›", () => app.at === null || jump(1)(), { "aria-label": "Next commit", title: "Next commit" });
+  const earlier = () => goTo(commits().slice(0, app.at === null ? -1 : undefined).findLast(i => i < range.valueAsNumber) ?? 0);
+  const later = () => goTo(commits().find(i => i > range.valueAsNumber) ?? Infinity);
+  const back = button("‹", earlier, { "aria-label": "Previous commit", title: "Previous commit" });
+  const forth = button("›", later, { "aria-label": "Next commit", title: "Next commit" });
   const now = button("Now", () => travel(null));
   const label = h(".when");
   const el = h("footer.time", h("span.dim", "Time"), back, range, forth, now, label);

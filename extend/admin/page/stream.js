@@ -31,7 +31,7 @@ function reset() {
 export function pick(process) {
   app.process = process;
   reset();
-  connection.abort();
+  connection?.abort();
 }
 
 function take(batch) {

@@ -29,8 +29,8 @@ export function trial({ current, tabs, progress, isDirty }) {
       if (mine) tabs.point(errors.find(e => e.detail)?.detail ?? null);
       const place = fault => (mine ? button(placeOf(fault), () => tabs.reveal(fault), { className: "link" }) : placeOf(fault));
       fill(result,
+        errors.map(e => entry(e.detail ? place(e.detail) : "Error", e.detail?.message ?? e.error, "bad")),
         outputs.map(o => entry(`Output ${o.output + 1}`, JSON.stringify(o.msg, null, 2), "output")),
-        errors.map(e => entry(e.detail ? place(e.detail) : "Error", e.error, "bad")),
         logs.map(l => entry(l.level.toLowerCase(), l.text, "dim")),
         !outputs.length && !errors.length && h("p.dim", "It sent no message."));
     } catch (error) {

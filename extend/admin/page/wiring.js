@@ -12,7 +12,7 @@ export const inputs = (draft, changed) => h("section", h("h3", "Inputs"),
   })));
 
 export const options = (draft, changed) => h("section", h("h3", "Options"),
-  field("Engine", select([["", "Node.js only with modules"], ["embedded", "Embedded"], ["node", "Node.js"]],
+  field("Engine", select([["", "Automatic"], ["embedded", "Embedded"], ["node", "Node.js"]],
     { value: draft.engine ?? "", onchange: e => ((draft.engine = e.target.value), changed()) })),
   field("Timeout", input({
     type: "number", min: 0, step: "any", value: draft.timeout / 1e9 || "", placeholder: "seconds",
