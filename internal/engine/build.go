@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"reflect"
 
+	"github.com/samber/lo"
 	"go.uber.org/dig"
 	"go.uber.org/fx"
 	"go.uber.org/fx/fxevent"
@@ -107,10 +109,21 @@ func (in *Instance) build(ctx context.Context, loaded map[string]*Instance) (err
 	})
 }
 
+// together joins functions that take nothing and return one value.
+func together(constructors []any) any {
+	types := lo.Map(constructors, func(fn any, _ int) reflect.Type { return reflect.TypeOf(fn).Out(0) })
+	return reflect.MakeFunc(reflect.FuncOf(nil, types, false), func([]reflect.Value) []reflect.Value {
+		return lo.Map(constructors, func(fn any, _ int) reflect.Value { return reflect.ValueOf(fn).Call(nil)[0] })
+	}).Interface()
+}
+
 func (in *Instance) inject(c *dig.Container) error {
-	for _, constructor := range in.host.front.Constructors(in) {
-		// It fails if the plugin provides that type itself, and then its own is meant.
-		_ = c.Provide(constructor)
+	// One constructor for all is much cheaper. It fails if the plugin provides one of the types itself,
+	// and then its own is meant.
+	if constructors := in.host.front.Constructors(in); c.Provide(together(constructors)) != nil {
+		for _, constructor := range constructors {
+			_ = c.Provide(constructor)
+		}
 	}
 	return errors.Join(
 		c.Decorate(func() (fx.Lifecycle, fx.Shutdowner) { return in.Lifecycle(), in.host.shutdowner }),

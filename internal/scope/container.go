@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"strconv"
 	"strings"
 
 	"go.uber.org/dig"
@@ -64,20 +63,4 @@ func missingTypes(err error) []string {
 		names[i], _, _ = strings.Cut(names[i], " (did you mean")
 	}
 	return names
-}
-
-// providedTypes returns the names of the types that c has constructors for, in any module.
-func providedTypes(c *dig.Container) (map[string]bool, error) {
-	var graph strings.Builder
-	if err := dig.Visualize(c, &graph); err != nil {
-		return nil, err
-	}
-	names := map[string]bool{}
-	for line := range strings.Lines(graph.String()) {
-		if quoted, err := strconv.QuotedPrefix(strings.TrimPrefix(line, "\t\t")); err == nil {
-			name, _ := strconv.Unquote(quoted)
-			names[name] = true
-		}
-	}
-	return names, nil
 }

@@ -1,6 +1,7 @@
 package scope
 
 import (
+	"errors"
 	"fmt"
 	"reflect"
 
@@ -40,6 +41,35 @@ func moduleOf(c *dig.Container, name string) container {
 	}
 	return c
 }
+
+// providedTypes returns the names of the types that c has constructors for, in any module, without
+// a name or a group. dig.Visualize tells the same, at a fifth of the cost of building a plugin.
+func providedTypes(c *dig.Container) (map[string]bool, error) {
+	names := map[string]bool{}
+	for scopes := []reflect.Value{scopeOf(c)}; len(scopes) > 0; scopes = scopes[1:] {
+		providers, children := field(scopes[0], "providers", reflect.Map), field(scopes[0], "childScopes", reflect.Slice)
+		if !providers.IsValid() || !children.IsValid() {
+			return nil, errUnknownDig
+		}
+		key := reflect.New(providers.Type().Key()).Elem()
+		typ, name, group := field(key, "t", reflect.Interface), field(key, "name", reflect.String), field(key, "group", reflect.String)
+		if !typ.IsValid() || typ.Type() != reflect.TypeFor[reflect.Type]() || !name.IsValid() || !group.IsValid() {
+			return nil, errUnknownDig
+		}
+		// Through its address, since reflect won't copy out of an unexported field.
+		for it := reflect.NewAt(providers.Type(), providers.Addr().UnsafePointer()).Elem().MapRange(); it.Next(); {
+			if key.SetIterKey(it); name.Len()+group.Len() == 0 && it.Value().Len() > 0 {
+				names[(*(*reflect.Type)(typ.Addr().UnsafePointer())).String()] = true
+			}
+		}
+		for i := range children.Len() {
+			scopes = append(scopes, children.Index(i))
+		}
+	}
+	return names, nil
+}
+
+var errUnknownDig = errors.New("cannot list what the container provides: this version of dig is not supported")
 
 // uncache makes c call get for every parameter of type t, where it would share the first result.
 // dig has no option for that, but it calls a decorator whenever that is marked as not yet run.
