@@ -2,7 +2,6 @@ package script
 
 import (
 	"context"
-	_ "embed"
 	"errors"
 	"fmt"
 	"os"
@@ -29,11 +28,6 @@ var Plugin = fx.Options(
 		fx.Invoke(followSaves),
 	),
 )
-
-// Types is the content of tenon.d.ts, for a tool that writes it beside a script.
-//
-//go:embed tenon.d.ts
-var Types string
 
 // Errors wrap these, and add the plugin, the file and the line.
 var (

@@ -47,7 +47,7 @@ func followSaves(w watching) error {
 	}
 	f := &follower{watching: w, saves: make(chan string, 256), watches: map[plugin.Folder]*hooks.Handle{}}
 	for _, path := range []string{"config", ".env"} {
-		if _, err := w.Watcher.Watch(w.Self, path, func(context.Context, []string) error { return f.note("") }); err != nil {
+		if err := w.Watcher.Watch(w.Self, path, func(context.Context, []string) error { return f.note("") }).Err(); err != nil {
 			return err
 		}
 	}
@@ -94,13 +94,13 @@ func (f *follower) watchFolders() (map[string]plugin.Folder, error) {
 		if f.watches[d] != nil {
 			continue
 		}
-		watch, failed := f.Watcher.Watch(f.Self, d.Dir, func(_ context.Context, changed []string) error {
+		watch := f.Watcher.Watch(f.Self, d.Dir, func(_ context.Context, changed []string) error {
 			if !f.concerns(d.Dir, changed) {
 				return nil
 			}
 			return f.note(d.Name)
 		})
-		if err = errors.Join(err, failed); failed == nil {
+		if err = errors.Join(err, watch.Err()); watch.Err() == nil {
 			f.watches[d] = watch
 		}
 	}

@@ -50,11 +50,6 @@ func Provide[U any](self *plugin.Instance, load func(c *fiber.Ctx) (user U, id s
 	}, opts...)
 }
 
-// Loader is [Provide] as an option, for a function that closes over no service.
-func Loader[U any](load func(c *fiber.Ctx) (user U, id string, err error)) fx.Option {
-	return fx.Invoke(func(self *plugin.Instance) { Provide(self, load) })
-}
-
 // User returns the user of the request, or [ErrAnonymous], or the error of loading it.
 // U is the type that was provided, or an interface that it implements.
 func User[U any](c *fiber.Ctx) (U, error) {

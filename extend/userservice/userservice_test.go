@@ -39,7 +39,7 @@ func fixed(name string) func(*fiber.Ctx) (Account, string, error) {
 func TestLoadsLazilyAndOnce(t *testing.T) {
 	var loads testutil.Notes
 	a := apptest.Start(t, userservice.Plugin, testutil.Plugin("site", fx.Invoke(routes)),
-		userservice.Loader(func(c *fiber.Ctx) (Account, string, error) {
+		provide(func(c *fiber.Ctx) (Account, string, error) {
 			id := c.Get("User")
 			switch loads.Add(id); id {
 			case "error":
@@ -63,27 +63,31 @@ func TestLoadsLazilyAndOnce(t *testing.T) {
 }
 
 func TestStandIn(t *testing.T) {
-	standIn := plugin.New(plugin.Meta{Name: "userservice"}, plugin.Replace(), userservice.Loader(fixed("stand-in")))
-	for _, loader := range []fx.Option{fx.Options(), userservice.Loader(fixed("app"))} {
+	standIn := plugin.New(plugin.Meta{Name: "userservice"}, plugin.Replace(), provide(fixed("stand-in")))
+	for _, loader := range []fx.Option{fx.Options(), provide(fixed("app"))} {
 		a := apptest.Start(t, userservice.Plugin, testutil.Plugin("site userservice", fx.Invoke(routes)), standIn, loader)
 		testutil.Equal(t, a.Get("/me").Body, "1 stand-in")
 	}
 }
 
 func TestMainOverridesLoader(t *testing.T) {
-	a := apptest.Start(t, userservice.Plugin, testutil.Plugin("users", userservice.Loader(fixed("plugin"))), fx.Invoke(routes),
+	a := apptest.Start(t, userservice.Plugin, testutil.Plugin("users", provide(fixed("plugin"))), fx.Invoke(routes),
 		fx.Invoke(func(self *plugin.Instance) { userservice.Provide(self, fixed("main"), extend.Override()) }))
 	testutil.Equal(t, a.Get("/me").Body, "1 main")
 }
 
 func TestMistakes(t *testing.T) {
-	loader := userservice.Loader(fixed("Ada"))
+	loader := provide(fixed("Ada"))
 	why := func(opts ...fx.Option) error {
 		return errors.New(apptest.Start(t, append(opts, fx.Invoke(routes))...).Get("/why").Body)
 	}
 	testutil.Fails(t, why(userservice.Plugin, loader), nil, "wrong type", "Account", "as a int")
 	testutil.Fails(t, why(userservice.Plugin), nil, "userservice.Provide")
 	testutil.Fails(t, why(loader), nil, "userservice.Plugin")
-	testutil.Fails(t, testutil.Err(apptest.Try(t, userservice.Loader[int](nil))), nil, "it is nil")
+	testutil.Fails(t, testutil.Err(apptest.Try(t, provide[int](nil))), nil, "it is nil")
 	testutil.Fails(t, testutil.Err(apptest.Try(t, testutil.Plugin("a", loader), testutil.Plugin("b", loader))), extend.ErrClash, `"a"`, `"b"`)
+}
+
+func provide[U any](load func(*fiber.Ctx) (U, string, error)) fx.Option {
+	return fx.Invoke(func(self *plugin.Instance) { userservice.Provide(self, load) })
 }

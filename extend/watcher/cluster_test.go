@@ -31,12 +31,12 @@ type pages struct {
 
 func (p *pages) watch() fx.Option {
 	return fx.Invoke(func(w *watcher.Watcher, self *plugin.Instance) error {
-		_, err := w.Watch(self, "pages", func(_ context.Context, changed []string) error {
+		err := w.Watch(self, "pages", func(_ context.Context, changed []string) error {
 			for _, path := range changed {
 				p.seen.Store(filepath.Base(path), true)
 			}
 			return nil
-		})
+		}).Err()
 		if p.then != nil {
 			p.then()
 		}

@@ -70,16 +70,16 @@ func (w *Watcher) open(path string) (source, error) {
 // Watch calls fn with the absolute paths of the files at or below path that have come, gone or
 // changed. A relative path counts from the app's folder, and need not exist yet. Calls come one at
 // a time, and an error or panic in one is logged. The watch is an effect of self's.
-func (w *Watcher) Watch(self *plugin.Instance, path string, fn func(ctx context.Context, changed []string) error) (*hooks.Handle, error) {
+func (w *Watcher) Watch(self *plugin.Instance, path string, fn func(ctx context.Context, changed []string) error) *hooks.Handle {
 	if fn == nil {
-		return nil, errors.New("watch " + path + ": the function is nil")
+		return self.Refuse("watch", path, errors.New("the function is nil"))
 	}
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(w.dir, path)
 	}
 	tree, err := w.open(path)
 	if err != nil {
-		return nil, err
+		return self.Refuse("watch", path, err)
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
@@ -88,7 +88,7 @@ func (w *Watcher) Watch(self *plugin.Instance, path string, fn func(ctx context.
 		cancel()
 		running.Wait()
 		return tree.Close()
-	}), nil
+	})
 }
 
 func (w *Watcher) feed(ctx context.Context, self *plugin.Instance, tree source, fn func(context.Context, []string) error) {
@@ -124,7 +124,5 @@ func followConfig(s settings, w *Watcher, self *plugin.Instance, host *plugin.Ho
 		}
 		return nil
 	}
-	_, files := w.Watch(self, "config", refresh)
-	_, variables := w.Watch(self, ".env", refresh)
-	return errors.Join(files, variables)
+	return errors.Join(w.Watch(self, "config", refresh).Err(), w.Watch(self, ".env", refresh).Err())
 }

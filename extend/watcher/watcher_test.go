@@ -103,10 +103,10 @@ func TestAWatchIsAnEffect(t *testing.T) {
 	calls := make(chan []string, 100)
 	a := apptest.Start(t, app.Dir(dir), watcher.Plugin, apptest.Set("watcher.debounce", "5ms"),
 		tu.Plugin("p watcher", fx.Invoke(func(w *watcher.Watcher, self *plugin.Instance) error {
-			return tu.Err(w.Watch(self, "pages", func(_ context.Context, changed []string) error {
+			return w.Watch(self, "pages", func(_ context.Context, changed []string) error {
 				calls <- changed
 				panic("the next call must still come")
-			}))
+			}).Err()
 		})))
 	n := 0
 	edit := func() {
