@@ -35,15 +35,19 @@ func (k *Kernel) Drain(ctx context.Context, owners []*Owner) (cut []string) {
 	}
 	leaving := func(o *Owner) bool { return slices.Contains(owners, o) }
 	var cancelled []*Visit
-	for _, v := range k.Visits() {
+	for _, v := range k.visits.all() {
 		if o := v.insideOf(leaving); o != nil {
 			cut = append(cut, fmt.Sprintf("%s %q in %v", v.Kind, v.Name, o))
 			cancelled = append(cancelled, v)
-			if v.cancel(ErrCut); v.Request != nil {
-				v.Request.Cut()
-			}
 		}
 	}
+	// All are named first: cancelling one may end those within it or around it.
+	for _, v := range cancelled {
+		if v.Cancel(ErrCut); v.Request != nil {
+			v.Request.Cut()
+		}
+	}
+	slices.Sort(cut)
 	if k.await(context.Background(), min(limit, cutGrace, k.UndoLimit()), func() bool { return k.close(owners, false) }) {
 		return cut
 	}

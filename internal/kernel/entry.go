@@ -114,7 +114,7 @@ func (v *Visit) stayNear(o *Owner) bool {
 		return !o.Closed()
 	}
 	v.mu.Lock()
-	there := v.ended || slices.Contains(v.near, o) || slices.Contains(v.inside, o)
+	there := v.ended() || slices.Contains(v.near, o) || slices.Contains(v.inside, o)
 	v.mu.Unlock()
 	return there && !o.Closed() || v.Near(o) || v.Active() == nil && !o.Closed()
 }

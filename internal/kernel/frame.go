@@ -16,20 +16,26 @@ type Frame struct {
 
 type frameKey struct{}
 
-type frameContext struct {
+// Framed is a context with a frame. With allocates one; a hot path may keep one in a struct that it
+// has anyway. It must not change once it has been handed out.
+type Framed struct {
 	context.Context
-	frame Frame
+	Frame Frame
 }
 
-func (c *frameContext) Value(key any) any {
-	if key == (frameKey{}) {
-		return &c.frame
+// Value implements context.Context.
+func (c *Framed) Value(key any) any {
+	if _, ok := key.(frameKey); ok {
+		return &c.Frame
 	}
 	return c.Context.Value(key)
 }
 
 // From returns the frame of ctx, which is empty if the host did not make ctx.
 func From(ctx context.Context) Frame {
+	if c, ok := ctx.(*Framed); ok {
+		return c.Frame
+	}
 	if f, ok := ctx.Value(frameKey{}).(*Frame); ok {
 		return *f
 	}
@@ -37,9 +43,7 @@ func From(ctx context.Context) Frame {
 }
 
 // With returns a context that has the frame.
-func With(ctx context.Context, f Frame) context.Context {
-	return &frameContext{Context: ctx, frame: f}
-}
+func With(ctx context.Context, f Frame) context.Context { return &Framed{ctx, f} }
 
 // InSet returns a context for the steps of a change, whose emits and services come from set.
 // Call end when the change is over.

@@ -7,23 +7,32 @@ import (
 	"sync/atomic"
 )
 
-// Visit is work in flight: a request, an emit, a job or a step of a change.
+// Visit is work in flight: a request, an emit, a job or a step of a change. It is its own context
+// too, which may be kept for ever, so it must not be used a second time.
 type Visit struct {
 	VisitInfo
-	k      *Kernel
 	parent *Visit
-	cancel context.CancelCauseFunc
+	outer  context.Context
 	set    atomic.Pointer[Set]
 
-	prev, next *Visit // guarded by the kernel's list of visits
+	list       *visitList
+	prev, next *Visit // guarded by list
 
-	mu     sync.Mutex // guards all below
-	ended  bool
+	mu     sync.Mutex // guards all below, but the atomic ones may be read without it
+	state  atomic.Uint32
+	signal atomic.Pointer[signal]
 	inside []*Owner // entered, so the visit is cut if one of them must close
 	near   []*Owner // entered because the visit may yet come to them
 	holds  []*Hold  // likewise
 	buf    [4]*Owner
+	hold   [1]*Hold
 }
+
+// The bits of a visit's state.
+const (
+	ended uint32 = 1 << iota
+	first        // and the outer context was not done by then
+)
 
 // VisitInfo is what the starter of a visit says about it.
 type VisitInfo struct {
@@ -39,29 +48,25 @@ type VisitInfo struct {
 
 // Begin starts a visit in a set. The context is cancelled when the visit is cut or ends.
 func (k *Kernel) Begin(ctx context.Context, v *Visit, set *Set, info VisitInfo) context.Context {
-	v.VisitInfo, v.k, v.parent, v.inside = info, k, From(ctx).Visit.Active(), v.buf[:0]
-	if v.parent != nil {
+	v.VisitInfo, v.outer, v.inside, v.holds = info, ctx, v.buf[:0], v.hold[:0]
+	if v.parent = From(ctx).Visit.Active(); v.parent != nil {
 		v.Depth += v.parent.Depth
 		v.Step = v.Step || v.parent.Step
 	}
 	v.set.Store(set)
-	ctx, v.cancel = context.WithCancelCause(ctx)
 	k.visits.add(v)
-	return ctx
+	return (*visitContext)(v)
 }
 
 // Active returns v, or nil if it is nil or has ended.
 func (v *Visit) Active() *Visit {
-	if v == nil {
-		return nil
-	}
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if v.ended {
+	if v == nil || v.ended() {
 		return nil
 	}
 	return v
 }
+
+func (v *Visit) ended() bool { return v.state.Load()&ended != 0 }
 
 // Set returns the set that the visit sees, or nil if it follows the current one.
 func (v *Visit) Set() *Set {
@@ -88,7 +93,7 @@ func (v *Visit) Near(o *Owner) bool { return v.enter(o, &v.near) }
 func (v *Visit) enter(o *Owner, list *[]*Owner) bool {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if v.ended || !o.Enter() {
+	if v.ended() || !o.Enter() {
 		return false
 	}
 	*list = append(*list, o)
@@ -109,7 +114,7 @@ func (v *Visit) Leave(o *Owner) {
 func (v *Visit) Keep(h *Hold) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if v.ended || v.set.Load() == nil || slices.Contains(v.holds, h) {
+	if v.ended() || v.set.Load() == nil || slices.Contains(v.holds, h) {
 		h.Release()
 		return
 	}
@@ -141,24 +146,32 @@ func (v *Visit) unpin() {
 	for _, o := range v.near {
 		o.Leave()
 	}
-	v.holds, v.near = nil, nil
+	v.holds, v.hold[0], v.near = nil, nil, nil
 }
-
-// Cancel cancels the visit's context.
-func (v *Visit) Cancel(cause error) { v.cancel(cause) }
 
 // End leaves every owner and cancels the visit's context.
 func (v *Visit) End() {
-	v.cancel(nil)
-	v.k.visits.remove(v)
+	state := ended
+	if v.outer.Err() == nil {
+		state |= first
+	}
+	v.list.remove(v)
 	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.ended = true
+	if s := v.signal.Load(); s != nil {
+		// Whoever listens is told before the owners may close. No other signal can be set now.
+		v.mu.Unlock()
+		s.cancel(nil)
+		v.mu.Lock()
+	}
+	if !v.ended() {
+		v.state.Store(state)
+	}
 	v.unpin()
 	for _, o := range v.inside {
 		o.Leave()
 	}
 	v.inside, v.buf = nil, [4]*Owner{} // a context may be kept for ever, and the owners must not be
+	v.mu.Unlock()
 }
 
 // Root returns the outermost visit that v is part of.
@@ -186,45 +199,4 @@ func (v *Visit) insideOf(match func(*Owner) bool) *Owner {
 		return v.inside[i]
 	}
 	return nil
-}
-
-// visits is the list of all visits, from which a drain learns what to cut.
-type visits struct {
-	mu    sync.Mutex
-	first *Visit
-}
-
-func (l *visits) add(v *Visit) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if v.next = l.first; v.next != nil {
-		v.next.prev = v
-	}
-	l.first = v
-}
-
-func (l *visits) remove(v *Visit) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if v.prev != nil {
-		v.prev.next = v.next
-	} else if l.first == v {
-		l.first = v.next
-	}
-	if v.next != nil {
-		v.next.prev = v.prev
-	}
-	v.prev, v.next = nil, nil
-}
-
-// Visits returns the work in flight, oldest first.
-func (k *Kernel) Visits() []*Visit {
-	k.visits.mu.Lock()
-	defer k.visits.mu.Unlock()
-	var all []*Visit
-	for v := k.visits.first; v != nil; v = v.next {
-		all = append(all, v)
-	}
-	slices.Reverse(all)
-	return all
 }

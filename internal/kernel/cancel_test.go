@@ -1,0 +1,102 @@
+package kernel
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/tenonfx/tenon/internal/recorder"
+)
+
+func newKernel() *Kernel {
+	return New(recorder.New(64), Timeouts{time.Minute, time.Minute, time.Minute, time.Minute})
+}
+
+func isDone(ctx context.Context) bool {
+	select {
+	case <-ctx.Done():
+		return true
+	default:
+		return false
+	}
+}
+
+// Two nested visits go through random steps beside two contexts of the standard library.
+func TestAVisitsContextActsAsAStandardOne(t *testing.T) {
+	t.Parallel()
+	k, rng, errOuter := newKernel(), rand.New(rand.NewPCG(1, 2)), errors.New("outer")
+	for round := range 5000 {
+		outer, cancelOuter := context.WithCancelCause(context.Background())
+		var visits [2]Visit
+		got, want, cancels := []context.Context{outer}, []context.Context{outer}, []context.CancelCauseFunc{}
+		for i := range visits {
+			std, cancel := context.WithCancelCause(want[i])
+			got, want, cancels = append(got, k.Begin(got[i], &visits[i], nil, VisitInfo{})), append(want, std), append(cancels, cancel)
+		}
+		for range 6 {
+			switch i, j := rng.IntN(len(visits)), rng.IntN(len(got)); rng.IntN(6) {
+			case 0:
+				cancelOuter(errOuter)
+			case 1:
+				visits[i].Cancel(ErrCut)
+				cancels[i](ErrCut)
+			case 2:
+				visits[i].End()
+				cancels[i](nil)
+			case 3:
+				child, cancel := context.WithCancel(got[j])
+				std, cancelStd := context.WithCancel(want[j])
+				t.Cleanup(func() { cancel(); cancelStd() })
+				got, want = append(got, child), append(want, std)
+			case 4:
+				if isDone(got[j]) != isDone(want[j]) {
+					t.Fatalf("round %d: context %d: done is %v", round, j, isDone(got[j]))
+				}
+			default:
+				if !errors.Is(context.Cause(got[j]), context.Cause(want[j])) || !errors.Is(got[j].Err(), want[j].Err()) {
+					t.Fatalf("round %d: context %d: cause %v, want %v", round, j, context.Cause(got[j]), context.Cause(want[j]))
+				}
+			}
+		}
+		visits[1].End()
+		visits[0].End()
+		cancelOuter(nil)
+	}
+	if left := k.visits.all(); len(left) > 0 {
+		t.Errorf("%d visits are still listed", len(left))
+	}
+}
+
+func TestWhoeverListensAsAVisitEndsIsTold(t *testing.T) {
+	t.Parallel()
+	k := newKernel()
+	for range 2000 {
+		v := new(Visit)
+		ctx := k.Begin(context.Background(), v, nil, VisitInfo{})
+		var wg sync.WaitGroup
+		wg.Go(func() { <-ctx.Done() })
+		wg.Go(v.End)
+		<-ctx.Done()
+		wg.Wait()
+	}
+}
+
+func TestAVisitAllocatesOnlyItself(t *testing.T) {
+	k := newKernel()
+	hold, _ := NewHold(nil)
+	allocs := testing.AllocsPerRun(100, func() {
+		v := new(Visit)
+		ctx := k.Begin(t.Context(), v, k.Current(), VisitInfo{})
+		hold.Acquire()
+		if v.Keep(hold); !v.Enter(k.Main) || ctx.Err() != nil {
+			t.Error("the visit is not open")
+		}
+		v.End()
+	})
+	if allocs != 1 {
+		t.Errorf("%v allocations", allocs)
+	}
+}
