@@ -40,11 +40,11 @@ func Emit[T any](ctx context.Context, v *View, name string, payload T) error {
 		}
 	}
 	if timed {
-		at := v.at
-		if at == "" {
-			at = p.insert.place(source.Outer())
+		var pos source.Pos
+		if v.at == "" {
+			pos = source.Outer()
 		}
-		return runTimed(ctx, frame, p, at, fns, payload)
+		return runTimed(ctx, frame, p, p.insert.siteAt(place{pos, v.at}), fns, payload)
 	}
 	return runUntimed(ctx, p, fns, payload)
 }
@@ -126,38 +126,45 @@ func runUntimed[T any](ctx context.Context, p *plan, fns []Func[T], payload T) e
 }
 
 // runTimed is a visit, so that a drain can name it and cancel it.
-func runTimed[T any](ctx context.Context, frame kernel.Frame, p *plan, at string, fns []Func[T], payload T) (err error) {
-	emitter, name := p.insert.effect.Owner, p.insert.effect.Event().Hook
-	frame.Visit = new(kernel.Visit)
-	ctx = emitter.K.Begin(ctx, frame.Visit, p.set, kernel.VisitInfo{Kind: "emit", Name: name, Depth: 1})
-	defer frame.Visit.End()
-	for _, h := range p.handlers {
-		frame.Visit.Enter(h.effect.Owner) // fails only for one that is closed, which is seen below
+func runTimed[T any](ctx context.Context, frame kernel.Frame, p *plan, site *kernel.Site, fns []Func[T], payload T) (err error) {
+	var emit kernel.Emit
+	ctx = emit.Open(ctx, frame, p.set, site)
+	defer func() { emit.Close(err) }()
+	for _, o := range p.owners {
+		emit.Visit().Enter(o) // fails only for one that is closed, which is seen below
 	}
 	p.hold.Release()
 	p.timed.Add(1)
 	defer p.timed.Add(-1)
-	emit := emitter.StartEmit(frame.Span, name, at)
-	defer func() { emit.End(err) }()
 	if p.insert.codec != nil {
+		emit.Begin()
 		if err := persist(ctx, p.insert, payload); err != nil {
 			return err
 		}
 	}
-
-	for i, h := range p.handlers {
-		o := h.effect.Owner
-		if o.Closed() && !p.step {
-			return h.wrap(kernel.ErrCut)
-		}
-		if !h.effect.Undone() {
-			frame.Owner, frame.Span = o, o.Start(emit, h.step)
-			err = nest(func() error { return fns[i](kernel.With(ctx, frame), payload) })
-			if frame.Span.End(err); err != nil {
-				return h.wrap(err)
+	var h *handler
+	err = nest(func() error {
+		for i, fn := range fns {
+			h = p.handlers[i]
+			o := h.effect.Owner
+			if o.Closed() && !p.step {
+				return kernel.ErrCut
+			}
+			if !h.effect.Undone() {
+				if err := fn(emit.Call(h.site, p.turns[i].streak), payload); err != nil {
+					return err
+				}
+				emit.Returned()
+			}
+			if p.turns[i].last {
+				emit.Leave(o)
 			}
 		}
-		frame.Visit.Leave(o)
+		return nil
+	})
+	if err != nil {
+		emit.Failed(err)
+		return h.wrap(err)
 	}
 	return nil
 }
@@ -169,17 +176,36 @@ func (h *handler) wrap(err error) error {
 	return fmt.Errorf("%v: handler %s on hook %q (%s): %w", h.effect.Owner, h.step.Name, h.step.Hook, h.step.At, err)
 }
 
-type site struct {
+// place is where an emit was made: in Go code, or else at text.
+type place struct {
 	pos  source.Pos
 	text string
 }
 
-// place resolves pos. Most hooks are emitted from one place, so the last one is kept.
-func (in *insert) place(pos source.Pos) string {
-	s := in.site.Load()
-	if s == nil || s.pos != pos {
-		s = &site{pos, pos.String()}
-		in.site.Store(s)
+type site struct {
+	place
+	*kernel.Site
+}
+
+// maxSites is how many places of one hook stay resolved.
+const maxSites = 8
+
+// siteAt resolves a place, and keeps the latest few.
+func (in *insert) siteAt(at place) *kernel.Site {
+	var known []site
+	if sites := in.sites.Load(); sites != nil {
+		known = *sites
 	}
-	return s.text
+	for i := range known {
+		if known[i].place == at {
+			return known[i].Site
+		}
+	}
+	text := at.text
+	if text == "" {
+		text = at.pos.String()
+	}
+	sites := append([]site{{at, in.effect.Owner.EmitSite(in.effect.Event().Hook, text)}}, known[:min(len(known), maxSites-1)]...)
+	in.sites.Store(&sites)
+	return sites[0].Site
 }

@@ -18,10 +18,18 @@ type plan struct {
 	set      *kernel.Set
 	insert   *insert
 	handlers []*handler
-	typed    any // a []Func[T]
+	typed    any             // a []Func[T]
+	owners   []*kernel.Owner // of the handlers, each once
+	turns    []turn          // one for each handler
 	hold     *kernel.Hold
 	timed    atomic.Int64 // emits under way that have let go of the hold
 	step     bool         // part of a load or unload, so closed owners take part
+}
+
+// turn is the place of a handler among those of its owner.
+type turn struct {
+	streak int  // how many come in a row, from this one on
+	last   bool // none comes after it
 }
 
 // acquire returns the plan of an emit. The caller must release its hold.
@@ -107,11 +115,11 @@ func (v *View) tryPlan(name string, c caller) (p *plan, wait <-chan struct{}, er
 	}
 	p.handlers = s.pick(p.set)
 	p.typed = in.bind(p.handlers)
-	owners := lo.Uniq(lo.Map(p.handlers, func(h *handler, _ int) *kernel.Owner { return h.effect.Owner }))
-	leaving := slices.ContainsFunc(owners, (*kernel.Owner).Leaving)
+	p.findOwners()
+	leaving := slices.ContainsFunc(p.owners, (*kernel.Owner).Leaving)
 	var all bool
 	// New work may not enter an owner that drains, or a busy one would never be empty.
-	if p.hold, all = kernel.NewHold(owners); !c.step && (!all || leaving && c.visit == nil && !c.nested) {
+	if p.hold, all = kernel.NewHold(p.owners); !c.step && (!all || leaving && c.visit == nil && !c.nested) {
 		p.hold.Release()
 		return nil, nil, ErrClosing
 	}
@@ -122,6 +130,20 @@ func (v *View) tryPlan(name string, c caller) (p *plan, wait <-chan struct{}, er
 		v.r.derived[s] = struct{}{}
 	}
 	return p, nil, nil
+}
+
+func (p *plan) findOwners() {
+	p.turns = make([]turn, len(p.handlers))
+	met := map[*kernel.Owner]bool{}
+	for i, h := range slices.Backward(p.handlers) {
+		o := h.effect.Owner
+		if p.turns[i] = (turn{streak: 1, last: !met[o]}); !met[o] {
+			p.owners, met[o] = append(p.owners, o), true
+		} else if p.handlers[i+1].effect.Owner == o {
+			p.turns[i].streak += p.turns[i+1].streak
+		}
+	}
+	slices.Reverse(p.owners)
 }
 
 // owned returns the owner's own insert of a hook.

@@ -41,12 +41,13 @@ type insert struct {
 	codec   *codec                 // nil unless it is durable
 	bind    func([]*handler) any   // makes a []Func[T]
 	accept  func(any) (any, error) // checks a payload that came by name
-	site    atomic.Pointer[site]   // where it was last emitted
+	sites   atomic.Pointer[[]site] // where it was lately emitted
 }
 
 type handler struct {
 	effect *kernel.Effect
 	step   kernel.Step
+	site   *kernel.Site
 	typ    reflect.Type
 	typed  any // a Func[T]
 	loose  Func[any]

@@ -171,6 +171,7 @@ func Register[T any](v *View, name, label, at string, fn Func[T]) *kernel.Effect
 			return fn(ctx, value)
 		},
 	}
+	h.site = v.owner.Site(h.step)
 	var s *slot
 	return v.owner.Add(kernel.Spec{
 		Event: journal.Event{Kind: journal.KindRegister, Type: "handler", Name: label, Hook: name, At: at},

@@ -26,7 +26,7 @@ type Framed struct {
 // Value implements context.Context.
 func (c *Framed) Value(key any) any {
 	if _, ok := key.(frameKey); ok {
-		return &c.Frame
+		return c
 	}
 	return c.Context.Value(key)
 }
@@ -36,8 +36,11 @@ func From(ctx context.Context) Frame {
 	if c, ok := ctx.(*Framed); ok {
 		return c.Frame
 	}
-	if f, ok := ctx.Value(frameKey{}).(*Frame); ok {
-		return *f
+	switch c := ctx.Value(frameKey{}).(type) {
+	case *Framed:
+		return c.Frame
+	case *call:
+		return c.frame()
 	}
 	return Frame{}
 }

@@ -32,7 +32,7 @@ func (o *Owner) Run(ctx context.Context, step Step, fn func(context.Context) err
 			}
 			return nil
 		case <-slow.C:
-			o.K.Log.Warn("still running", "step", span.Innermost().String(), "for", time.Since(span.start).Round(time.Millisecond))
+			o.K.Log.Warn("still running", "step", span.Innermost().String(), "for", span.elapsed())
 		case <-ctx.Done():
 			return span.giveUp(ctx)
 		}
@@ -40,7 +40,7 @@ func (o *Owner) Run(ctx context.Context, step Step, fn func(context.Context) err
 }
 
 func (s *Span) giveUp(ctx context.Context) error {
-	err := fmt.Errorf("did not finish in %v: %w", time.Since(s.start).Round(time.Millisecond), ctx.Err())
+	err := fmt.Errorf("did not finish in %v: %w", s.elapsed(), ctx.Err())
 	inner := s.Innermost()
 	s.End(err)
 	if inner != s {

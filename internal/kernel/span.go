@@ -1,140 +1,126 @@
 package kernel
 
 import (
-	"context"
-	"errors"
 	"fmt"
-	"runtime/debug"
 	"sync/atomic"
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/recorder"
 )
 
 // Step names a piece of user code.
 type Step struct{ Type, Name, Hook, At string }
 
+// Site is a step of one owner, which many runs can share.
+type Site struct {
+	owner *Owner
+	step  *recorder.Step // apart from the site, as the journal must not keep the owner
+	// Set in the site of a span that Start or StartEmit made, which has that one run.
+	parent *Span
+	run    *recorder.Span
+}
+
+// Site prepares a step that runs often.
+func (o *Owner) Site(step Step) *Site { return &Site{owner: o, step: o.step(step, false)} }
+
+// EmitSite prepares the emits of a hook from one place.
+func (o *Owner) EmitSite(hook, at string) *Site {
+	return &Site{owner: o, step: o.step(Step{Hook: hook, At: at}, true)}
+}
+
+func (o *Owner) step(s Step, emit bool) *recorder.Step {
+	return &recorder.Step{Owner: o.Name, Instance: o.ID, At: s.At, Type: s.Type, Name: s.Name, Hook: s.Hook, Emit: emit}
+}
+
 // Span is an emit or a step that has begun.
 type Span struct {
-	owner  *Owner
-	step   Step
-	emit   bool
-	seq    uint64
-	start  time.Time
-	parent *Span
-	child  atomic.Pointer[Span] // what it is waiting for
+	site  *Site
+	seq   uint64
+	child atomic.Pointer[Span] // what it is waiting for
 }
 
 // Start records the beginning of a step, within parent, which may be nil.
-func (o *Owner) Start(parent *Span, step Step) *Span { return o.start(parent, step, false) }
+func (o *Owner) Start(parent *Span, step Step) *Span { return o.start(parent, o.step(step, false)) }
 
 // StartEmit records the beginning of an emit.
 func (o *Owner) StartEmit(parent *Span, hook, at string) *Span {
-	return o.start(parent, Step{Hook: hook, At: at}, true)
+	return o.start(parent, o.step(Step{Hook: hook, At: at}, true))
 }
 
-func (o *Owner) start(parent *Span, step Step, emit bool) *Span {
-	s := &Span{owner: o, step: step, emit: emit, parent: parent}
-	e := s.event(journal.KindStart, journal.KindEmit)
-	o.Record(&e)
-	s.seq, s.start = e.Seq, e.Time
+func (o *Owner) start(parent *Span, step *recorder.Step) *Span {
+	s := new(struct {
+		Span
+		own Site
+		run recorder.Span
+	})
+	s.site, s.own = &s.own, Site{owner: o, step: step, parent: parent, run: &s.run}
+	now := o.K.Journal.Now()
+	s.begin(now, &s.run, parent)
+	now.Close()
+	return &s.Span
+}
+
+func (s *Span) begin(now recorder.Moment, run *recorder.Span, parent *Span) {
+	var cause uint64
 	if parent != nil {
+		cause = parent.seq
+	}
+	now.Begin(run, s.site.step, cause)
+	if s.seq = run.Seq; parent != nil {
 		parent.child.Store(s)
 	}
-	return s
 }
 
-func (s *Span) event(ofStep, ofEmit journal.Kind) journal.Event {
-	e := journal.Event{Kind: ofStep, Type: s.step.Type, Name: s.step.Name, Hook: s.step.Hook, At: s.step.At}
-	if s.emit {
-		e.Kind = ofEmit
-	}
-	if s.parent != nil {
-		e.Cause = s.parent.seq
-	}
-	return e
-}
-
-// End records how the span ended.
+// End records how a span ended. It is for the caller of Start or StartEmit.
 func (s *Span) End(err error) {
-	e := s.event(journal.KindRun, journal.KindEmitted)
-	e.Ref, e.Duration = s.seq, time.Since(s.start)
-	e.Outcome, e.Error = outcome(err)
-	s.owner.Record(&e)
-	// One that gave up at a deadline stays linked: it is the one that the timeout must name.
-	if s.parent != nil && e.Outcome != journal.TimedOut {
-		s.parent.child.CompareAndSwap(s, nil)
+	how, text := outcome(err)
+	now := s.site.owner.K.Journal.Now()
+	s.end(now, s.site.run, s.site.parent, how, text)
+	now.Close()
+}
+
+func (s *Span) end(now recorder.Moment, run *recorder.Span, parent *Span, how journal.Outcome, text string) {
+	if how == journal.OK {
+		now.End(run)
+	} else {
+		now.Fail(run, how, text)
 	}
+	// One that gave up at a deadline stays linked: it is the one that the timeout must name.
+	if parent != nil && how != journal.TimedOut {
+		parent.child.CompareAndSwap(s, nil)
+	}
+}
+
+func (s *Span) elapsed() time.Duration {
+	return s.site.owner.K.Journal.Elapsed(s.site.run).Round(time.Millisecond)
 }
 
 // String names the span as errors do.
 func (s *Span) String() string {
-	what := s.step.Type
-	if s.emit {
+	step := s.site.step
+	what := step.Type
+	if step.Emit {
 		what = "emit"
-	} else if s.step.Name != "" {
-		what += " " + s.step.Name
+	} else if step.Name != "" {
+		what += " " + step.Name
 	}
-	if s.step.Hook != "" {
-		what += fmt.Sprintf(" on hook %q", s.step.Hook)
+	if step.Hook != "" {
+		what += fmt.Sprintf(" on hook %q", step.Hook)
 	}
-	if s.step.At != "" {
-		what += " (" + s.step.At + ")"
+	if step.At != "" {
+		what += " (" + step.At + ")"
 	}
-	return s.owner.String() + ": " + what
+	return s.site.owner.String() + ": " + what
 }
 
 // Innermost returns the step that s is waiting for, or s.
 func (s *Span) Innermost() *Span {
 	found := s
 	for c := s.child.Load(); c != nil; c = c.child.Load() {
-		if !c.emit {
+		if !c.site.step.Emit {
 			found = c
 		}
 	}
 	return found
-}
-
-// PanicError is a panic in user code.
-type PanicError struct {
-	Value any
-	Stack []byte
-}
-
-// Recovered makes an error of what recover returned. Call it in the deferred function.
-func Recovered(value any) error { return &PanicError{Value: value, Stack: debug.Stack()} }
-
-func (p *PanicError) Error() string { return fmt.Sprintf("%v: %v\n\n%s", ErrPanic, p.Value, p.Stack) }
-
-// Unwrap returns ErrPanic, and the panic's value if that is an error.
-func (p *PanicError) Unwrap() []error {
-	if err, ok := p.Value.(error); ok {
-		return []error{ErrPanic, err}
-	}
-	return []error{ErrPanic}
-}
-
-// ErrPanic is in every error that began as a panic.
-var ErrPanic = errors.New("panic")
-
-// Protect calls fn and turns a panic into an error.
-func Protect(fn func() error) (err error) {
-	defer func() {
-		if v := recover(); v != nil {
-			err = Recovered(v)
-		}
-	}()
-	return fn()
-}
-
-func outcome(err error) (journal.Outcome, string) {
-	switch {
-	case err == nil:
-		return journal.OK, ""
-	case errors.Is(err, ErrPanic):
-		return journal.Panicked, err.Error()
-	case errors.Is(err, context.DeadlineExceeded):
-		return journal.TimedOut, err.Error()
-	}
-	return journal.Failed, err.Error()
 }

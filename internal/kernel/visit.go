@@ -48,8 +48,12 @@ type VisitInfo struct {
 
 // Begin starts a visit in a set. The context is cancelled when the visit is cut or ends.
 func (k *Kernel) Begin(ctx context.Context, v *Visit, set *Set, info VisitInfo) context.Context {
+	return k.begin(ctx, v, From(ctx).Visit.Active(), set, info)
+}
+
+func (k *Kernel) begin(ctx context.Context, v, parent *Visit, set *Set, info VisitInfo) context.Context {
 	v.VisitInfo, v.outer, v.inside, v.holds = info, ctx, v.buf[:0], v.hold[:0]
-	if v.parent = From(ctx).Visit.Active(); v.parent != nil {
+	if v.parent = parent; parent != nil {
 		v.Depth += v.parent.Depth
 		v.Step = v.Step || v.parent.Step
 	}

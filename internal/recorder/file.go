@@ -1,15 +1,12 @@
 package recorder
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"log/slog"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -22,7 +19,7 @@ import (
 
 const (
 	maxOpen     = 1024     // unfinished runs that a snapshot carries
-	writeBytes  = 32 << 10 // how much is encoded before it is written
+	writeBytes  = 64 << 10 // how much is encoded before it is written
 	stampLayout = "20060102T150405.000000"
 )
 
@@ -42,18 +39,28 @@ type File struct {
 	size   int64
 	done   bool
 	state  journal.State
-	open   map[uint64]journal.Event // what has started and not ended
-	buf    bytes.Buffer
+	open   []record // what has started and not ended, in order
+	enc    encoder
+	buf    []byte
 }
 
 // Write implements [Sink]. After a failure it warns once and writes no more.
 func (f *File) Write(events []journal.Event) {
+	records := make([]record, len(events))
+	for i, e := range events {
+		records[i] = wholeRecord(&e)
+	}
+	f.writeRecords(records, time.Time{})
+}
+
+func (f *File) writeRecords(records []record, start time.Time) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.done {
 		return
 	}
-	if err := f.write(events); err != nil {
+	f.enc.start = start
+	if err := f.write(records); err != nil {
 		f.close()
 		warned := make(chan struct{})
 		f.warned.Store(&warned)
@@ -75,19 +82,18 @@ func (f *File) awaitWarning(ctx context.Context) {
 	}
 }
 
-func (f *File) write(events []journal.Event) error {
-	enc := json.NewEncoder(&f.buf)
-	for i := range events {
-		e := &events[i]
-		if f.file == nil || f.size+int64(f.buf.Len()) >= max(f.MaxBytes, 1) {
-			if err := f.rotate(e.Time); err != nil {
+func (f *File) write(records []record) (err error) {
+	for i := range records {
+		c := &records[i]
+		if f.file == nil || f.size+int64(len(f.buf)) >= max(f.MaxBytes, 1) {
+			if err := f.rotate(c.event(f.enc.start).Time); err != nil {
 				return err
 			}
 		}
-		if err := enc.Encode(e); err != nil {
+		if f.buf, err = f.enc.append(f.buf, c); err != nil {
 			return err
 		}
-		if f.track(e); f.buf.Len() >= writeBytes {
+		if f.track(c); len(f.buf) >= writeBytes {
 			if err := f.flush(); err != nil {
 				return err
 			}
@@ -96,27 +102,38 @@ func (f *File) write(events []journal.Event) error {
 	return f.flush()
 }
 
-func (f *File) track(e *journal.Event) {
-	f.state.Apply(*e)
-	switch e.Kind {
+func (f *File) track(c *record) {
+	switch c.kind() {
 	case journal.KindEmit, journal.KindStart:
 		if len(f.open) < maxOpen {
-			f.open[e.Seq] = *e
+			f.open = append(f.open, *c)
 		}
 	case journal.KindEmitted, journal.KindRun:
-		delete(f.open, e.Ref)
+		// What ends is most often what began last.
+		i := len(f.open) - 1
+		for i >= 0 && f.open[i].seq > c.ref {
+			i--
+		}
+		if i >= 0 && f.open[i].seq == c.ref {
+			f.open = slices.Delete(f.open, i, i+1)
+		}
 	case journal.KindDropped:
 		// A flood is made of emits. Those whose ends were lost would fill every later snapshot.
-		maps.DeleteFunc(f.open, func(_ uint64, open journal.Event) bool { return open.Hook != "" })
+		f.open = slices.DeleteFunc(f.open, func(open record) bool { return open.event(f.enc.start).Hook != "" })
+		fallthrough
 	default:
+		f.state.Apply(*c.whole)
 	}
 }
 
 func (f *File) flush() error {
-	n, err := f.buf.WriteTo(f.file)
-	f.size += n
-	if f.buf.Cap() > 4*writeBytes {
-		f.buf = bytes.Buffer{}
+	if len(f.buf) == 0 {
+		return nil
+	}
+	n, err := f.file.Write(f.buf)
+	f.size += int64(n)
+	if f.buf = f.buf[:0]; cap(f.buf) > 2*writeBytes {
+		f.buf = nil
 	}
 	return err
 }
@@ -126,7 +143,6 @@ func (f *File) rotate(now time.Time) error {
 	if f.file == nil {
 		f.header = journal.Header{Format: journal.Format, Version: journal.Version, PID: os.Getpid(), Started: now}
 		f.stem = fmt.Sprintf("trace-%s-%d", now.UTC().Format(stampLayout), f.header.PID)
-		f.open = map[uint64]journal.Event{}
 	} else if err := errors.Join(f.flush(), f.file.Close()); err != nil {
 		return err
 	}
@@ -141,13 +157,17 @@ func (f *File) rotate(now time.Time) error {
 		name := filepath.Join(f.Dir, fmt.Sprintf("%s-%04d.jsonl", f.stem, f.header.Part))
 		f.file, err = os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o640)
 	}
-	snapshot := slices.AppendSeq(f.state.Snapshot(), maps.Values(f.open))
-	slices.SortFunc(snapshot, bySeq)
+	snapshot := slices.Clone(f.open)
+	for _, e := range f.state.Snapshot() {
+		snapshot = append(snapshot, wholeRecord(&e))
+	}
 	f.header.Snapshot = len(snapshot)
-	enc := json.NewEncoder(&f.buf)
-	err := enc.Encode(f.header)
-	for i := range snapshot {
-		err = errors.Join(err, enc.Encode(&snapshot[i]))
+	var err error
+	f.buf, err = appendJSON(f.buf, f.header)
+	for i := range inOrder(snapshot) {
+		if err == nil {
+			f.buf, err = f.enc.append(f.buf, &snapshot[i])
+		}
 	}
 	err = errors.Join(err, f.flush())
 	f.size = 0
@@ -167,5 +187,5 @@ func (f *File) close() {
 		_ = f.file.Close() // all that could be written has been
 		f.file = nil
 	}
-	f.state, f.open = journal.State{}, nil
+	f.state, f.open, f.buf = journal.State{}, nil, nil
 }

@@ -37,6 +37,17 @@ func flood(r *Recorder, kind journal.Kind, n int) {
 	}
 }
 
+// run records n runs of step that go well.
+func run(r *Recorder, step *Step, n int) {
+	for range n {
+		var s Span
+		m := r.Now()
+		m.Begin(&s, step, 0)
+		m.End(&s)
+		m.Close()
+	}
+}
+
 func seqs(events []journal.Event) []uint64 {
 	return lo.Map(events, func(e journal.Event, _ int) uint64 { return e.Seq })
 }

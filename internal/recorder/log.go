@@ -11,10 +11,7 @@ import (
 // AttachLog logs the journal to h: failures as warnings, plugin changes as information, and the
 // rest at debug level. debug says whether any handler wants that level; it must not run user code.
 func (r *Recorder) AttachLog(h slog.Handler, debug func() bool) {
-	r.attach(&queue{
-		sink:  logSink{h},
-		wants: func(e *journal.Event) bool { return level(e) > slog.LevelDebug || debug() },
-	})
+	r.attach(&queue{sink: logSink{h}, debug: debug})
 }
 
 type logSink struct{ h slog.Handler }
@@ -32,7 +29,7 @@ func (s logSink) Write(events []journal.Event) {
 func (s logSink) log(e *journal.Event) {
 	defer func() { _ = recover() }()
 	if ctx := context.Background(); s.h.Enabled(ctx, level(e)) {
-		_ = s.h.Handle(ctx, record(e))
+		_ = s.h.Handle(ctx, logRecord(e))
 	}
 }
 
@@ -47,7 +44,7 @@ func level(e *journal.Event) slog.Level {
 	return slog.LevelDebug
 }
 
-func record(e *journal.Event) slog.Record {
+func logRecord(e *journal.Event) slog.Record {
 	msg := strings.Join(strings.Fields(string(e.Kind)+" "+e.Type+" "+e.Name+" "+string(e.Status)), " ")
 	rec := slog.NewRecord(e.Time, level(e), msg, 0)
 	for _, a := range [...][2]string{

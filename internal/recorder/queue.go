@@ -1,7 +1,7 @@
 package recorder
 
 import (
-	"slices"
+	"log/slog"
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/journal"
@@ -21,6 +21,11 @@ type Sink interface {
 	Close()
 }
 
+// recordSink is a sink that has no need of whole events.
+type recordSink interface {
+	writeRecords(records []record, start time.Time)
+}
+
 // queue feeds one sink. Its pump is a goroutine that lives only while there is work, so an app
 // that is built and never started leaves none. The recorder's lock guards it.
 type queue struct {
@@ -28,10 +33,11 @@ type queue struct {
 	// lossless makes structural events wait for room. It is not for sinks that run user code,
 	// which may itself record.
 	lossless bool
-	// wants filters events before they take up room. It runs under the lock. nil takes all.
-	wants func(*journal.Event) bool
+	// debug is nil, or says whether the sink wants events of that level. It runs under the lock.
+	debug func() bool
+	muted bool // it does not, as of the open moment
 
-	events          []journal.Event
+	events          []record
 	queued, written uint64
 	dropped         uint64 // and not yet reported
 	reported        time.Time
@@ -47,10 +53,13 @@ func (r *Recorder) attach(q *queue) {
 	defer r.mu.Unlock()
 	// What has left memory and is still in force comes first, or the sink would fold to another state.
 	oldest := r.structural.firstSeq()
-	backlog := slices.DeleteFunc(r.state.Snapshot(), func(e journal.Event) bool { return e.Seq >= oldest })
-	backlog = append(backlog, r.after(0)...)
-	slices.SortFunc(backlog, bySeq)
-	for i := range backlog {
+	backlog := r.after(0)
+	for _, e := range r.state.Snapshot() {
+		if e.Seq < oldest {
+			backlog = append(backlog, wholeRecord(&e))
+		}
+	}
+	for i := range inOrder(backlog) {
 		q.push(r, &backlog[i])
 	}
 	if r.closed {
@@ -65,19 +74,19 @@ func (r *Recorder) attach(q *queue) {
 
 func (q *queue) mustWait() bool { return q.lossless && len(q.events) >= 2*queueLimit }
 
-func (q *queue) push(r *Recorder, e *journal.Event) {
-	if q.wants != nil && !q.wants(e) {
+func (q *queue) push(r *Recorder, c *record) {
+	if q.debug != nil && (c.whole == nil || level(c.whole) == slog.LevelDebug) && !q.debug() {
 		return
 	}
-	if n := len(q.events); n >= queueLimit && (e.Kind.Timing() || !q.lossless && n >= 2*queueLimit) {
+	if n := len(q.events); n >= queueLimit && (c.kind().Timing() || !q.lossless && n >= 2*queueLimit) {
 		q.dropped++
 		return
 	}
-	q.enqueue(r, e)
+	q.enqueue(r, c)
 }
 
-func (q *queue) enqueue(r *Recorder, e *journal.Event) {
-	q.events = append(q.events, *e)
+func (q *queue) enqueue(r *Recorder, c *record) {
+	q.events = append(q.events, *c)
 	q.queued++
 	q.start(r)
 }
@@ -102,16 +111,16 @@ func (q *queue) report(r *Recorder) {
 	e := journal.Event{Kind: journal.KindDropped, Owner: "tenon", Count: q.dropped}
 	q.dropped, q.reported = 0, time.Now()
 	if q.lossless {
-		r.add(&e)
+		r.add(&e, r.advance(time.Since(r.start)))
 		return
 	}
 	// Only this sink missed them: the journal itself is whole.
 	e.Time, e.Detail = q.reported, "from the log only"
-	q.enqueue(r, &e)
+	q.enqueue(r, &record{whole: &e})
 }
 
 func (q *queue) pump(r *Recorder) {
-	var batch []journal.Event
+	var batch []record
 	r.mu.Lock()
 	for len(q.events) > 0 || q.dropped > 0 {
 		if len(q.events) == 0 || time.Since(q.reported) >= reportEvery {
@@ -120,7 +129,11 @@ func (q *queue) pump(r *Recorder) {
 		batch, q.events = q.events, batch[:0]
 		r.room.Broadcast()
 		r.mu.Unlock()
-		q.sink.Write(batch)
+		if direct, ok := q.sink.(recordSink); ok {
+			direct.writeRecords(batch, r.start)
+		} else {
+			q.sink.Write(expand(batch, r.start))
+		}
 		r.mu.Lock()
 		q.written += uint64(len(batch))
 	}

@@ -18,10 +18,12 @@ const maxText = 4 << 10
 
 // Recorder numbers events, folds them, and keeps the most recent ones.
 type Recorder struct {
+	start time.Time
+
 	mu    sync.Mutex // guards all below
 	room  sync.Cond  // signalled when a queue shrinks or a pump ends
 	seq   uint64
-	start time.Time
+	last  time.Duration // the time of the last event, since start
 	state journal.State
 	past  journal.State // the fold of the structural events that have left memory
 	// Two rings, so that a flood of timing events cannot push out structural ones.
@@ -43,6 +45,7 @@ func New(keep int) *Recorder {
 // while the file is far behind.
 func (r *Recorder) Record(e *journal.Event) {
 	e.Error, e.Detail = clip(e.Error), clip(e.Detail)
+	kept := *e
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if !e.Kind.Timing() {
@@ -50,24 +53,33 @@ func (r *Recorder) Record(e *journal.Event) {
 			r.room.Wait()
 		}
 	}
-	r.add(e)
+	r.add(&kept, r.advance(time.Since(r.start)))
+	e.Seq, e.Time = kept.Seq, kept.Time
 }
 
-func (r *Recorder) add(e *journal.Event) {
+// advance returns the time of a new event. It follows the monotonic clock, which is cheaper than
+// time.Now and cannot be set. A reading taken before the lock may have been overtaken since.
+func (r *Recorder) advance(reading time.Duration) time.Duration {
+	r.last = max(r.last, reading)
+	return r.last
+}
+
+// add keeps e, which nobody may change afterwards.
+func (r *Recorder) add(e *journal.Event, at time.Duration) {
 	r.seq++
-	// One monotonic reading is cheaper than time.Now, and keeps the events in order if the clock is set.
-	e.Seq, e.Time = r.seq, r.start.Add(time.Since(r.start))
+	e.Seq, e.Time = r.seq, r.start.Add(at)
+	c := wholeRecord(e)
 	if e.Kind.Timing() {
-		r.timing.push(e)
+		*r.timing.next() = c
 	} else {
 		if r.structural.full() {
-			r.past.Apply(r.structural.events[r.structural.oldest])
+			r.past.Apply(*r.structural.events[r.structural.oldest].whole)
 		}
-		r.structural.push(e)
+		*r.structural.next() = c
 		r.state.Apply(*e)
 	}
 	for _, q := range r.sinks {
-		q.push(r, e)
+		q.push(r, &c)
 	}
 	r.wake()
 }
@@ -91,12 +103,12 @@ func (r *Recorder) State() *journal.State {
 func (r *Recorder) StateAt(seq uint64) (*journal.State, bool) {
 	r.mu.Lock()
 	mark := markOf(&r.past)
-	events := r.structural.appendBetween(append(r.past.Snapshot(), mark), 0, seq)
+	events, later := append(r.past.Snapshot(), mark), r.structural.appendBetween(nil, 0, seq)
 	r.mu.Unlock()
 	if seq < mark.Seq {
 		return nil, false
 	}
-	return fold(events), true
+	return fold(append(events, expand(later, r.start)...)), true
 }
 
 // markOf returns an event that changes nothing, but tells how far a state has come.
@@ -125,14 +137,19 @@ func fold(events []journal.Event) *journal.State {
 // Events returns the events still in memory that came after the one numbered seq.
 func (r *Recorder) Events(seq uint64) []journal.Event {
 	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.after(seq)
+	records := r.after(seq)
+	r.mu.Unlock()
+	return expand(inOrder(records), r.start)
 }
 
-func (r *Recorder) after(seq uint64) []journal.Event {
-	events := r.timing.appendAfter(r.structural.appendAfter(nil, seq), seq)
-	slices.SortFunc(events, bySeq)
-	return events
+// after returns the records after seq, in no order.
+func (r *Recorder) after(seq uint64) []record {
+	return r.timing.appendAfter(r.structural.appendAfter(nil, seq), seq)
+}
+
+func inOrder(records []record) []record {
+	slices.SortFunc(records, func(a, b record) int { return cmp.Compare(a.seq, b.seq) })
+	return records
 }
 
 // Follow yields the events after seq, then new ones, until ctx ends or the recorder closes.
@@ -140,14 +157,14 @@ func (r *Recorder) Follow(ctx context.Context, seq uint64) iter.Seq[journal.Even
 	return func(yield func(journal.Event) bool) {
 		for seq := seq; ; {
 			r.mu.Lock()
-			events, closed := r.after(seq), r.closed
+			records, closed := r.after(seq), r.closed
 			if r.changed == nil {
 				r.changed = make(chan struct{})
 			}
 			changed := r.changed
 			r.mu.Unlock()
-			for _, e := range events {
-				if seq = e.Seq; ctx.Err() != nil || !yield(e) {
+			for _, c := range inOrder(records) {
+				if seq = c.seq; ctx.Err() != nil || !yield(c.event(r.start)) {
 					return
 				}
 			}
@@ -175,5 +192,3 @@ func clip(s string) string {
 	}
 	return s
 }
-
-func bySeq(a, b journal.Event) int { return cmp.Compare(a.Seq, b.Seq) }

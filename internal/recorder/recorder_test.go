@@ -91,7 +91,7 @@ func TestFollow(t *testing.T) {
 
 func TestRecordingDoesNotAllocate(t *testing.T) {
 	r := New(8)
-	flood(r, journal.KindEmit, 8)
-	e := &journal.Event{Kind: journal.KindEmit}
-	equal(t, testing.AllocsPerRun(100, func() { r.Record(e) }), 0)
+	step := &Step{Owner: "p", Type: "handler"}
+	run(r, step, 8)
+	equal(t, testing.AllocsPerRun(100, func() { run(r, step, 1) }), 0)
 }

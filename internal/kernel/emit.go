@@ -1,0 +1,136 @@
+package kernel
+
+import (
+	"context"
+	"time"
+
+	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/recorder"
+)
+
+// Emit is a timed emit under way: a visit, its span, and a span and a context for each handler.
+// It lives on the emitter's stack. Events that have no user code between them are recorded in
+// one moment, so n handlers cost n+1 readings of the clock.
+type Emit struct {
+	*emitted
+	rec           *recorder.Recorder
+	spare         []call // for the next handlers of one owner
+	sparedFor     *Owner
+	parent        *Span
+	current       *Span // of the last handler called, until its end is recorded
+	returned      bool  // that handler has, without an error
+	leave         bool  // and its owner is to be left
+	run, handling recorder.Span
+}
+
+// emitted is the part of an emit that its handlers' contexts keep.
+type emitted struct {
+	visit  Visit
+	span   Span
+	scope  any
+	worker *Owner
+}
+
+// call is a handler's context. It may be kept for ever, so it is never used again.
+type call struct {
+	span Span
+	emit *emitted
+}
+
+func (c *call) frame() Frame {
+	return Frame{Owner: c.span.site.owner, Visit: &c.emit.visit, Span: &c.span, Scope: c.emit.scope, Worker: c.emit.worker}
+}
+
+func (c *call) visit() *visitContext        { return (*visitContext)(&c.emit.visit) }
+func (c *call) Deadline() (time.Time, bool) { return c.visit().Deadline() }
+func (c *call) Done() <-chan struct{}       { return c.visit().Done() }
+func (c *call) Err() error                  { return c.visit().Err() }
+
+func (c *call) Value(key any) any {
+	if _, ok := key.(frameKey); ok {
+		return c
+	}
+	return c.visit().Value(key)
+}
+
+// Open begins the visit of an emit, and returns its context. frame is that
+// of ctx, with a visit only if that is active.
+func (e *Emit) Open(ctx context.Context, frame Frame, set *Set, site *Site) context.Context {
+	k := site.owner.K
+	e.emitted = new(emitted)
+	e.rec, e.parent, e.span.site, e.scope, e.worker = k.Journal, frame.Span, site, frame.Scope, frame.Worker
+	return k.begin(ctx, &e.visit, frame.Visit, set, VisitInfo{Kind: "emit", Name: site.step.Hook, Depth: 1})
+}
+
+// Visit returns the emit's visit.
+func (e *Emit) Visit() *Visit { return &e.visit }
+
+// Begin records the beginning of the emit. Only work that comes before the first handler needs it.
+func (e *Emit) Begin() { e.now().Close() }
+
+// now opens a moment, and records what has been waiting for one.
+func (e *Emit) now() recorder.Moment {
+	now := e.rec.Now()
+	if e.returned {
+		now.End(&e.handling)
+		e.current, e.returned = nil, false
+	} else if e.run.Seq == 0 {
+		e.span.begin(now, &e.run, e.parent)
+	}
+	return now
+}
+
+// Call records the beginning of a handler, and returns its context. streak is how many handlers
+// of its owner come in a row from here on. Only those share an allocation: a context that one
+// plugin keeps must not keep another plugin.
+func (e *Emit) Call(site *Site, streak int) context.Context {
+	if len(e.spare) == 0 || e.sparedFor != site.owner {
+		e.spare, e.sparedFor = make([]call, streak), site.owner
+	}
+	c, last := &e.spare[0], e.current
+	c.span.site, c.emit, e.spare = site, e.emitted, e.spare[1:]
+	now := e.now()
+	c.span.begin(now, &e.handling, &e.span)
+	now.Close()
+	if e.current = &c.span; e.leave {
+		e.leave = false
+		e.visit.Leave(last.site.owner)
+	}
+	return c
+}
+
+// Leave lets o close, but not before the end of its handler has been recorded.
+func (e *Emit) Leave(o *Owner) {
+	if e.returned && e.current.site.owner == o {
+		e.leave = true
+	} else {
+		e.visit.Leave(o)
+	}
+}
+
+// Returned notes that the handler went well. The next Call, or Close, records that.
+func (e *Emit) Returned() { e.returned = true }
+
+// Failed records the end of the handler, if it has not returned well.
+func (e *Emit) Failed(err error) {
+	if e.current == nil || e.returned {
+		return
+	}
+	how, text := outcome(err)
+	now := e.rec.Now()
+	e.current.end(now, &e.handling, &e.span, how, text)
+	now.Close()
+	e.current = nil
+}
+
+// Close records the end of the emit, and ends its visit.
+func (e *Emit) Close(err error) {
+	defer e.visit.End()
+	how, text := outcome(err)
+	now := e.now()
+	e.span.end(now, &e.run, e.parent, how, text)
+	now.Close()
+	if how != journal.TimedOut {
+		e.span.child.Store(nil)
+	}
+}
