@@ -67,6 +67,8 @@ var (
 	views    fiber.Views
 	defaults fs.FS
 
+	dbModule, ordersModule, Database, Orders fx.Option
+
 	sales, mail, reports struct{ Plugin fx.Option }
 
 	Placed hooks.Hook[Order]
@@ -80,6 +82,7 @@ var (
 
 	newBook, newStore, newCustomer, newController, newPoller  func() any
 	NewStore, NewGreeter, NewReport, serveRates, startPolling func() any
+	NewDB, serveOrders                                        func() any
 
 	sendReceipt func(context.Context, Order) error
 	mailReceipt func(context.Context, hooks.Event[Order]) error
@@ -112,6 +115,7 @@ type (
 		show   fiber.Handler
 	}
 	Config     struct{}
+	DB         struct{}
 	Rates      struct{}
 	Amount     struct{}
 	Greeter    struct{}
