@@ -125,3 +125,5 @@ type (
 func (*Greeter) Hello(*fiber.Ctx) error { return nil }
 
 func (*controller) create(*fiber.Ctx) error { return nil }
+
+func NewCart(*Store, *fiber.Ctx) *Cart { return nil }
