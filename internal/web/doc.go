@@ -1,8 +1,8 @@
 // Package web serves the routes and middleware of a set of owners.
 //
 // Registrations are effects. From those of the current set the [Server] builds a table, which is
-// one immutable Fiber app, and swaps it under a listener that outlives every change. A request is
-// a visit with a scope: it keeps the table that it began with, and the owners that it needs.
+// immutable Fiber apps split by path prefix, and swaps it under a listener that outlives every change.
+// A request is a visit with a scope: it keeps the table that it began with, and the owners that it needs.
 package web
 
 import "errors"

@@ -15,6 +15,7 @@ type pattern struct {
 	text    string // what Fiber is given
 	key     string // equal for patterns that differ only in case, parameter names or a last slash
 	lead    string // the text before the first parameter, in lower case
+	prefix  string // the whole segments of lead, with no last slash
 	literal bool   // lead is all of it
 }
 
@@ -61,6 +62,10 @@ func parsePattern(path string) (pattern, error) {
 	p.text, p.key, p.lead = text.String(), utils.ToLower(key.String()), utils.ToLower(p.lead)
 	if p.literal {
 		p.lead = p.key
+	}
+	// Fiber drops even an escaped backslash.
+	if p.prefix, _, _ = strings.Cut(p.lead, `\`); !p.literal || p.prefix != p.lead || p.lead == "/" {
+		p.prefix = p.prefix[:strings.LastIndexByte(p.prefix, '/')]
 	}
 	return p, tryPattern(p.text)
 }

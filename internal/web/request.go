@@ -33,6 +33,7 @@ type request struct {
 	buf      [4]*kernel.Owner
 	ran      []*placed
 	route    *entry
+	routed   line // by which it came to its route, or before that to its shard
 	err      error
 	culprit  *site         // where err or a panic came from
 	streamer *kernel.Owner // whose handler made the response a stream, or hijacked it
@@ -52,7 +53,7 @@ func requestOf(c *fiber.Ctx) *request {
 
 // begin takes over c, and the reference to the table's hold.
 func (s *Server) begin(t *table, cn *conn, c *fiber.Ctx) *request {
-	r := &request{server: s, table: t, conn: cn, c: c}
+	r := &request{server: s, table: t, conn: cn, c: c, routed: lineOf(c)}
 	r.entered = r.buf[:0]
 	info := kernel.VisitInfo{Kind: "request", Name: c.Method() + " " + c.Path(), Request: r}
 	r.base = s.k.Begin(context.Background(), &r.visit, t.set, info)
@@ -116,7 +117,8 @@ func (r *request) first(p *placed) bool {
 func (e *entry) arrive(c *fiber.Ctx) error {
 	r := requestOf(c)
 	if r.route == nil {
-		for _, o := range e.near() {
+		e.once.Do(func() { r.table.survey(e) })
+		for _, o := range e.near {
 			r.visit.Near(o)
 		}
 		for _, p := range e.recheck {
@@ -126,7 +128,7 @@ func (e *entry) arrive(c *fiber.Ctx) error {
 		}
 		r.visit.Drop(r.table.hold)
 	}
-	r.route = e
+	r.route, r.routed = e, lineOf(c)
 	return c.Next()
 }
 
@@ -175,7 +177,7 @@ func (r *request) Close() error {
 		r.server.k.Log.Error("closing the services of a request failed", "request", r.visit.Name, "error", err)
 	}
 	r.visit.End()
-	r.table.app.ReleaseCtx(r.c)
+	r.c.App().ReleaseCtx(r.c)
 	// A context that is kept after the request leads here. It must not lead on to retired owners.
 	r.table, r.route, r.culprit, r.ran, r.watchers, r.c = nil, nil, nil, nil, nil, nil
 	r.conn.done(r)

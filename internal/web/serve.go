@@ -35,9 +35,9 @@ func (s *Server) serve(cn *conn, fctx *fasthttp.RequestCtx) {
 
 // attempt runs the request on t. It reports false, and holds nothing, if that needs a paused owner.
 func (s *Server) attempt(t *table, cn *conn, fctx *fasthttp.RequestCtx) bool {
-	c := t.app.AcquireCtx(fctx)
+	c := t.root.find(fctx.URI().PathOriginal()).AcquireCtx(fctx)
 	if t.set.HasPaused() && t.waits(c) {
-		t.app.ReleaseCtx(c)
+		c.App().ReleaseCtx(c)
 		t.hold.Release()
 		return false
 	}

@@ -11,71 +11,82 @@ import (
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
-// table is what a set serves. It doesn't change once built.
+// table is what a set serves. What it answers doesn't change once it is built. Parts of it are
+// made on first use, without the kernel's lock, so it has its own copy of all that they need.
 type table struct {
-	set      *kernel.Set
-	app      *fiber.App
+	*lineup
+	config   fiber.Config
 	owners   []*kernel.Owner // those with handlers here, but for the paused
 	hold     *kernel.Hold    // of owners
 	global   []*placed
+	late     []*placed // may be still to run when a route is chosen
+	lapsed   map[string]*guard
 	entries  []*entry
 	catchers map[*kernel.Owner]*catcher
+	root     *shard
+	whole    func() *fiber.App // has every route
 }
 
 // entry is a route in a table.
 type entry struct {
 	*route
-	needs []*kernel.Owner        // its own owner, and those of the middleware that it brings in
-	near  func() []*kernel.Owner // needs, and those of each later route that c.Next may lead to
+	index int
+
+	once sync.Once       // for those below, which for all routes at once would be quadratic
+	near []*kernel.Owner // those that it needs, and that each later route needs that c.Next may lead to
 	// recheck has the guards that it brings in only if the path was rewritten into their reach.
 	recheck []*placed
 }
 
 func (s *Server) build(l *lineup, routes []*route) *table {
-	t := &table{set: l.set, catchers: lo.PickBy(s.catchers, func(o *kernel.Owner, _ *catcher) bool {
-		return l.set.Has(o) && !l.set.Paused(o)
-	})}
-	t.app = fiber.New(fiber.Config{
-		Immutable: true, BodyLimit: s.cfg.BodyLimit, ErrorHandler: s.handleError, DisableStartupMessage: true,
-	})
-	var global []any
-	var late []*placed // may be still to run when a route is chosen
+	t := &table{
+		lineup: l,
+		config: fiber.Config{Immutable: true, BodyLimit: s.cfg.BodyLimit, ErrorHandler: s.handleError, DisableStartupMessage: true},
+		lapsed: lo.PickBy(s.guards, func(_ string, g *guard) bool { return g.lapsed }),
+		catchers: lo.PickBy(s.catchers, func(o *kernel.Owner, _ *catcher) bool {
+			return l.set.Has(o) && !l.set.Paused(o)
+		}),
+		entries: make([]*entry, len(routes)),
+	}
 	for _, p := range l.running {
 		t.owners = append(t.owners, p.owner())
 		if p.reach.global() {
-			t.global, global = append(t.global, p), append(global, t.globalStep(p))
+			t.global = append(t.global, p)
 		}
 		if !p.reach.global() || !p.reach.anyPath() && s.guards[p.name] != nil {
-			late = append(late, p)
+			t.late = append(t.late, p)
 		}
 	}
-	if len(global) > 0 {
-		t.app.Use(global...)
-	}
-	lapsed := lo.PickBy(s.guards, func(_ string, g *guard) bool { return g.lapsed })
+	entries := make([]entry, len(routes))
 	for i, rt := range routes {
-		e := &entry{route: rt, needs: []*kernel.Owner{rt.owner()}}
-		// Worked out on first use: for all routes at once it would be quadratic.
-		e.near = sync.OnceValue(func() []*kernel.Owner { return t.nearOf(i) })
-		t.entries, t.owners = append(t.entries, e), append(t.owners, rt.owner())
-		chain := slices.Concat([]fiber.Handler{e.arrive}, shutters(rt, l, lapsed), t.chain(e, late))
-		for _, method := range fiber.DefaultMethods {
-			if rt.answers(method) && !s.yields(rt, method, l.set) {
-				t.app.Add(method, rt.pattern.text, chain...)
-			}
+		entries[i] = entry{route: rt, index: i}
+		if t.entries[i] = &entries[i]; i == 0 || rt.owner() != routes[i-1].owner() {
+			t.owners = append(t.owners, rt.owner())
 		}
 	}
-	t.app.Handler() // builds Fiber's tree
+	t.root = t.newShard(t.entries, 0)
+	t.whole = sync.OnceValue(func() *fiber.App { return t.newApp(t.entries, true) })
 	t.owners = slices.DeleteFunc(lo.Uniq(t.owners), l.set.Paused)
 	t.hold, _ = kernel.NewHold(t.owners)
 	return t
 }
 
-// yields reports whether a GET route leaves HEAD to a route that is there for it.
-func (s *Server) yields(rt *route, method string, set *kernel.Set) bool {
-	return method != rt.method && slices.ContainsFunc(s.routes[rt.pattern.key], func(other *route) bool {
-		return other.method == method && set.Has(other.owner())
-	})
+// brings reports whether a late middleware may run for the route, and whether that is without a rewrite.
+func (rt *route) brings(p *placed) (may, plainly bool) {
+	named := slices.Contains(rt.names, p.name)
+	may = named || p.reach.mayHaveRequest(rt)
+	return may, named || may && !p.reach.global()
+}
+
+// needs returns the route's own owner, and those of the middleware that it brings in.
+func (t *table) needs(e *entry) []*kernel.Owner {
+	owners := []*kernel.Owner{e.owner()}
+	for _, p := range t.late {
+		if _, plainly := e.brings(p); plainly {
+			owners = append(owners, p.owner())
+		}
+	}
+	return owners
 }
 
 // shutters returns handlers that answer 503 in place of guards that are gone.
@@ -98,17 +109,12 @@ func shutters(rt *route, l *lineup, lapsed map[string]*guard) (handlers []fiber.
 
 // chain returns the middleware that runs once the route is chosen, then the route's handlers.
 // Guards get a second look here, because a middleware after them may have rewritten the path.
-func (t *table) chain(e *entry, late []*placed) (handlers []fiber.Handler) {
-	for _, p := range late {
-		named := slices.Contains(e.names, p.name)
-		if !named && !p.reach.mayHaveRequest(e.route) {
+func (t *table) chain(e *entry) (handlers []fiber.Handler) {
+	for _, p := range t.late {
+		if may, _ := e.brings(p); !may {
 			continue
 		}
-		if named || !p.reach.global() {
-			e.needs = append(e.needs, p.owner())
-		} else {
-			e.recheck = append(e.recheck, p)
-		}
+		named := slices.Contains(e.names, p.name)
 		run := t.step(&p.site, p.handlers[0])
 		handlers = append(handlers, func(c *fiber.Ctx) error {
 			if (named || p.reach.hasRequest(c)) && requestOf(c).first(p) {
@@ -147,15 +153,19 @@ func (t *table) step(at *site, h fiber.Handler) fiber.Handler {
 	return func(c *fiber.Ctx) error { return requestOf(c).run(at, h) }
 }
 
-func (t *table) nearOf(i int) []*kernel.Owner {
-	e := t.entries[i]
-	owners := slices.Clone(e.needs)
-	for _, later := range t.entries[i+1:] {
+// survey works out what a request that has reached the route may yet come to.
+func (t *table) survey(e *entry) {
+	owners := t.needs(e)
+	for _, later := range t.entries[e.index+1:] {
 		if (e.answers(later.method) || later.answers(e.method)) && e.pattern.overlaps(later.pattern) {
-			owners = append(owners, later.needs...)
+			owners = append(owners, t.needs(later)...)
 		}
 	}
-	return slices.DeleteFunc(lo.Uniq(owners), t.set.Paused)
+	e.near = slices.DeleteFunc(lo.Uniq(owners), t.set.Paused)
+	e.recheck = lo.Filter(t.late, func(p *placed, _ int) bool {
+		may, plainly := e.brings(p)
+		return may && !plainly
+	})
 }
 
 // waits reports whether the request is bound for a paused owner, before any handler has seen it.
@@ -166,7 +176,7 @@ func (t *table) waits(c *fiber.Ctx) bool {
 	path := trimSlashes(utils.ToLower(c.Path()))
 	for _, e := range t.entries {
 		if e.answers(c.Method()) && e.pattern.matches(path) {
-			return slices.ContainsFunc(e.needs, t.set.Paused)
+			return slices.ContainsFunc(t.needs(e), t.set.Paused)
 		}
 	}
 	return false
