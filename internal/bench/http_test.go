@@ -1,0 +1,105 @@
+package bench
+
+import (
+	"testing"
+
+	"github.com/gofiber/fiber/v2"
+	"go.uber.org/fx"
+
+	"github.com/tenonfx/tenon/di"
+	"github.com/tenonfx/tenon/http"
+)
+
+const (
+	keepAlive = 64 // clients
+	orderPath = "/orders/42"
+	orderJSON = `{"id":"42","customer":"ada","items":["tea","milk"],"cents":740}`
+)
+
+// A controller, on three request services, on a singleton.
+type (
+	shopStock   struct{ cents map[string]int }
+	shopSession struct{ customer, order string }
+	shopCart    struct {
+		session *shopSession
+		items   []string
+	}
+	shopTill struct {
+		cart  *shopCart
+		stock *shopStock
+	}
+	shopController struct{ till *shopTill }
+)
+
+func newShopStock() *shopStock { return &shopStock{map[string]int{"tea": 550, "milk": 190}} }
+
+func newShopSession(c *fiber.Ctx) *shopSession {
+	return &shopSession{c.Get("X-Customer", "ada"), c.Params("id")}
+}
+
+func newShopCart(s *shopSession) *shopCart            { return &shopCart{s, []string{"tea", "milk"}} }
+func newShopTill(c *shopCart, s *shopStock) *shopTill { return &shopTill{c, s} }
+func newShopController(t *shopTill) *shopController   { return &shopController{t} }
+
+func (s *shopController) show(c *fiber.Ctx) error {
+	cart, cents := s.till.cart, 0
+	for _, item := range cart.items {
+		cents += s.till.stock.cents[item]
+	}
+	return c.JSON(struct {
+		ID       string   `json:"id"`
+		Customer string   `json:"customer"`
+		Items    []string `json:"items"`
+		Cents    int      `json:"cents"`
+	}{cart.session.order, cart.session.customer, cart.items, cents})
+}
+
+func shopApp() fx.Option {
+	return fx.Options(
+		fx.Invoke(func(r *http.Router) { r.Use("stamp", stamp) }),
+		asPlugin("shop",
+			fx.Provide(newShopStock),
+			di.PerRequest(newShopSession, newShopCart, newShopTill, newShopController),
+			fx.Invoke(func(r *http.Router) { r.Get("/orders/:id", http.Action((*shopController).show)) }),
+		),
+	)
+}
+
+func shoppers(tb testing.TB, addr string) (all []*client) {
+	for range keepAlive {
+		all = append(all, dial(tb, addr, orderPath, orderJSON))
+	}
+	return all
+}
+
+// share has the clients make n requests between them, all at once.
+func share(tb testing.TB, clients []*client, n, depth int) {
+	done := make(chan error, len(clients))
+	for i, c := range clients {
+		go func() { done <- c.repeat((n+i)/len(clients), depth) }()
+	}
+	for range clients {
+		must(tb, <-done)
+	}
+}
+
+// BenchmarkHTTP measures throughput over loopback. Each client waits for its answer before it asks again.
+func BenchmarkHTTP(b *testing.B) {
+	load := func(b *testing.B, addr string) {
+		clients := shoppers(b, addr)
+		b.ResetTimer()
+		share(b, clients, b.N, 1)
+		b.StopTimer()
+		b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "req/s")
+	}
+	b.Run("fiber", func(b *testing.B) {
+		load(b, serveFiber(b, func(app *fiber.App) {
+			stock := newShopStock()
+			app.Use(stamp)
+			app.Get("/orders/:id", func(c *fiber.Ctx) error {
+				return newShopController(newShopTill(newShopCart(newShopSession(c)), stock)).show(c)
+			})
+		}))
+	})
+	b.Run("tenon", func(b *testing.B) { load(b, serveTenon(b, shopApp())) })
+}
