@@ -139,3 +139,18 @@ func ExampleImport() {
 	)()
 	// Output: main has orders.db
 }
+
+func ExampleTyped() {
+	begin := di.Typed(Begin, func(args di.Args) (*Tx, error) { return Begin(di.Arg[*Store](args, 0)), nil })
+
+	var scopes *di.Scopes
+	defer start(fx.Provide(NewStore), di.PerRequest(begin), fx.Populate(&scopes))()
+	fmt.Println(scopes.Run(context.Background(), func(ctx context.Context) error {
+		_, err := di.Get[*Tx](ctx)
+		return err
+	}))
+	// Output:
+	// begin
+	// close
+	// <nil>
+}

@@ -31,7 +31,7 @@ func TestWhoSeesWhat(t *testing.T) {
 			t.Run(life+"/"+level, func(t *testing.T) {
 				var owner, dependent, stranger, main *di.Scopes
 				apptest.Start(t, fx.Populate(&main),
-					plug("owner", provide(newA), c.export, di.PerRequest(bOfA), fx.Populate(&owner)),
+					plug("owner", provide(newA), c.export, perRequest(bOfA), fx.Populate(&owner)),
 					plug("dependent owner", fx.Populate(&dependent)),
 					plug("stranger", fx.Populate(&stranger)))
 				for who, s := range map[string]*di.Scopes{"owner": owner, "dependent": dependent, "stranger": stranger, "main": main} {
@@ -50,7 +50,7 @@ func TestEveryPluginSeesMainsExports(t *testing.T) {
 	for life, provide := range lifetimes() {
 		t.Run(life, func(t *testing.T) {
 			var s *di.Scopes
-			apptest.Start(t, provide(named("main's")), di.Export[*A](di.Internal), plug("p", di.PerRequest(bOfA), fx.Populate(&s)))
+			apptest.Start(t, provide(named("main's")), di.Export[*A](di.Internal), plug("p", perRequest(bOfA), fx.Populate(&s)))
 			if got := one[*B](t, s).name; got != "main's" {
 				t.Errorf("got %q", got)
 			}
@@ -64,9 +64,9 @@ func TestOwnProviderShadowsAnExport(t *testing.T) {
 	for life, provide := range ways {
 		t.Run(life, func(t *testing.T) {
 			var s, main *di.Scopes
-			own := fx.Options(provide(named("own")), di.PerRequest(bOfA))
+			own := fx.Options(provide(named("own")), perRequest(bOfA))
 			apptest.Start(t, own, fx.Populate(&main),
-				plug("db", di.PerRequest(named("db's")), di.Export[*A](di.Public)), plug("p db", own, fx.Populate(&s)))
+				plug("db", perRequest(named("db's")), di.Export[*A](di.Public)), plug("p db", own, fx.Populate(&s)))
 			if got := []string{one[*A](t, s).name, one[*B](t, s).name, one[*B](t, main).name}; strings.Join(got, " ") != "own own own" {
 				t.Errorf("got %q", got)
 			}
@@ -85,7 +85,7 @@ func TestTwoExportersAreFineUntilAsked(t *testing.T) {
 func TestConstructorSeesWhatItsOwnPluginSees(t *testing.T) {
 	var s *di.Scopes
 	apptest.Start(t, plug("p db", fx.Populate(&s)), plug("db", di.Export[*B](di.Internal),
-		di.PerRequest(newA, func(ctx context.Context) (*B, error) { return nil, ask[*A](ctx) })))
+		perRequest(newA, func(ctx context.Context) (*B, error) { return nil, ask[*A](ctx) })))
 	must(t, s.Run(t.Context(), ask[*B]))
 }
 
@@ -102,7 +102,7 @@ func TestDecoratorsAndGroupsStopAtThePluginsEdge(t *testing.T) {
 	}
 	word := func(w string) fx.Option { return fx.Supply(fx.Annotated{Group: "words", Target: w}) }
 	mark := func(m string) fx.Option { return fx.Decorate(func(a *A) *A { return named(a.name + m)() }) }
-	list := di.PerRequest(func(a *A, w words) *B { return &B{thing{name: a.name + " " + strings.Join(w.All, ",")}} })
+	list := perRequest(func(a *A, w words) *B { return &B{thing{name: a.name + " " + strings.Join(w.All, ",")}} })
 	var db, p *di.Scopes
 	apptest.Start(t, word("main"),
 		plug("db", fx.Provide(named("a")), di.Export[*A](di.Internal), mark("+db"), word("db"), list, fx.Populate(&db)),
@@ -120,7 +120,7 @@ func TestReplace(t *testing.T) {
 			fake := &A{thing{"fake", &log}}
 			a := apptest.Start(t, apptest.Replace(newA()), apptest.Replace(fake), fx.Populate(&main),
 				plug("db", provide(func() *A { return &A{log.thing("real")} }), di.Export[*A](di.Public)),
-				plug("p db", di.PerRequest(bOfA), fx.Populate(&s)))
+				plug("p db", perRequest(bOfA), fx.Populate(&s)))
 			must(t, change(a.Host.Reload(t.Context(), "db")))
 			if one[*B](t, s).name != "fake" || one[*A](t, main) != fake {
 				t.Error("the service was not replaced")

@@ -27,7 +27,7 @@ func TestConstructorTakesTheRequest(t *testing.T) {
 	}
 	var s *di.Scopes
 	a := apptest.Start(t, plug("p", fx.Populate(&s),
-		di.PerRequest(func(c *fiber.Ctx) *A { return named(c.Params("who"))() }, func(m maybe) bool { return m.C != nil }),
+		perRequest(func(c *fiber.Ctx) *A { return named(c.Params("who"))() }, func(m maybe) bool { return m.C != nil }),
 		route("/:who", http.Action(func(a *A, c *fiber.Ctx) error { return c.SendString(a.name) }))))
 	if got := a.Get("/ann").Body + a.Get("/bob").Body; got != "annbob" {
 		t.Errorf("got %q", got)
@@ -40,7 +40,7 @@ func TestConstructorTakesTheRequest(t *testing.T) {
 
 func TestScopeClosesAfterAPanic(t *testing.T) {
 	closed := make(chan struct{})
-	a := apptest.Start(t, plug("p", di.PerRequest(func() quietCloser { return func() { close(closed) } }),
+	a := apptest.Start(t, plug("p", perRequest(func() quietCloser { return func() { close(closed) } }),
 		route("/", http.Action(func(quietCloser, *fiber.Ctx) error { panic("boom") }))))
 	if got := a.Get("/").Status; got != fiber.StatusInternalServerError {
 		t.Errorf("status %d", got)
@@ -52,12 +52,12 @@ func TestStreamOutlivesAnotherPluginsServices(t *testing.T) {
 	var log events
 	finish, closed := make(chan struct{}), make(chan struct{})
 	a := apptest.Start(t,
-		plug("audit", di.PerRequest(func() *A { return &A{log.thing("entry")} }),
+		plug("audit", perRequest(func() *A { return &A{log.thing("entry")} }),
 			fx.Invoke(func(r *http.Router, lc fx.Lifecycle) {
 				lc.Append(log.onStop("audit"))
 				r.Use("audit", http.Action(func(_ *A, c *fiber.Ctx) error { return c.Next() }))
 			})),
-		plug("feed", di.PerRequest(func() quietCloser { return func() { close(closed) } }, func(quietCloser) *B { return &B{log.thing("cursor")} }),
+		plug("feed", perRequest(func() quietCloser { return func() { close(closed) } }, func(quietCloser) *B { return &B{log.thing("cursor")} }),
 			route("/", func(c *fiber.Ctx) error {
 				return http.Stream(c, func(ctx context.Context, w *bufio.Writer) error {
 					fmt.Fprintln(w, ask[*B](ctx))

@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/tenonfx/tenon/internal/scope"
-	"github.com/tenonfx/tenon/internal/source"
 )
 
 // Get returns the T of the scope that ctx belongs to, and builds it if need be. In an HTTP handler
@@ -22,5 +21,5 @@ type Scopes scope.Scopes
 // error, joined with those of the closing. An unload waits for fn as it does for a request, and
 // cancels its context at the deadline.
 func (s *Scopes) Run(ctx context.Context, fn func(context.Context) error) error {
-	return (*scope.Scopes)(s).Run(ctx, source.Caller(), fn)
+	return (*scope.Scopes)(s).Run(ctx, fn)
 }

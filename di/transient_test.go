@@ -19,7 +19,7 @@ func (e *events) numbered() func() *A {
 
 func TestTransientsInAScope(t *testing.T) {
 	var log events
-	s := scopesOf(t, di.Transient(log.numbered()), di.PerRequest(func(_, _ *A, more func() (*A, error)) (*B, error) {
+	s := scopesOf(t, transient(log.numbered()), perRequest(func(_, _ *A, more func() (*A, error)) (*B, error) {
 		_, err := more()
 		return nil, err
 	}))
@@ -30,7 +30,7 @@ func TestTransientsInAScope(t *testing.T) {
 func TestEachSingletonGetsItsOwnTransient(t *testing.T) {
 	var log events
 	a := apptest.Start(t, plug("p",
-		di.Transient(log.numbered()),
+		transient(log.numbered()),
 		fx.Provide(bOfA),
 		fx.Invoke(func(*B, *A, *A) {}),
 		fx.Module("m", fx.Invoke(takes[*A])),
@@ -48,7 +48,7 @@ func TestFactoryOfASingleton(t *testing.T) {
 	a := apptest.Start(t,
 		plug("lib", di.Export[*A](di.Internal),
 			fx.Provide(func(lc fx.Lifecycle) *B { lc.Append(log.onStop("what it takes")); return nil }),
-			di.Transient(func(c context.Context, _ *B) *A { ctx = c; return &A{log.thing("a")} })),
+			transient(func(c context.Context, _ *B) *A { ctx = c; return &A{log.thing("a")} })),
 		plug("p lib", fx.Invoke(func(f func() (*A, error), lc fx.Lifecycle) { build = f; lc.Append(log.onStop("its user")) })))
 	must(t, errors.Join(change(build()), change(build()), ctx.Err()))
 
@@ -62,7 +62,7 @@ func TestTransientClosesBeforeTheSingletonsItTakes(t *testing.T) {
 	var log events
 	a := apptest.Start(t, plug("p",
 		fx.Provide(func(lc fx.Lifecycle) *B { lc.Append(log.onStop("b")); return nil }),
-		di.Transient(func(*B) *A { return &A{log.thing("a")} }),
+		transient(func(*B) *A { return &A{log.thing("a")} }),
 		fx.Invoke(func(_ *A, lc fx.Lifecycle) { lc.Append(log.onStop("its user")) })))
 	must(t, change(a.Host.Unload(t.Context(), "p")))
 	log.want(t, "build a", "stop its user", "close a", "stop b")
@@ -70,7 +70,7 @@ func TestTransientClosesBeforeTheSingletonsItTakes(t *testing.T) {
 
 func TestMainsTransientForSingletons(t *testing.T) {
 	var ofMain, ofPlugin *B
-	apptest.Start(t, fx.Provide(named("a")), di.Transient(bOfA), di.Export[*B](di.Public),
+	apptest.Start(t, fx.Provide(named("a")), transient(bOfA), di.Export[*B](di.Public),
 		fx.Populate(&ofMain), plug("p", fx.Populate(&ofPlugin)))
 	if ofMain == ofPlugin || ofMain.name != "a" || ofPlugin.name != "a" {
 		t.Errorf("main got %p %v, the plugin %p %v", ofMain, ofMain, ofPlugin, ofPlugin)
@@ -79,16 +79,16 @@ func TestMainsTransientForSingletons(t *testing.T) {
 
 func TestSingletonsTransientCannotGetARequestService(t *testing.T) {
 	var build func() (*B, error)
-	scopesOf(t, fx.Populate(&build), di.PerRequest(newA),
-		di.Transient(func(ctx context.Context) (*B, error) { return nil, ask[*A](ctx) }))
+	scopesOf(t, fx.Populate(&build), perRequest(newA),
+		transient(func(ctx context.Context) (*B, error) { return nil, ask[*A](ctx) }))
 	wantError(t, change(build()), di.ErrCaptured, "*di_test.B", "-> *di_test.A")
 }
 
 func TestMainTakesAFactoryOfAPublicTransient(t *testing.T) {
 	var log events
 	var s *di.Scopes
-	apptest.Start(t, fx.Populate(&s), plug("p", di.Transient(log.numbered()), di.Export[*A](di.Public)),
-		di.PerRequest(func(build func() (*A, error)) (*B, error) { return nil, errors.Join(change(build()), change(build())) }))
+	apptest.Start(t, fx.Populate(&s), plug("p", transient(log.numbered()), di.Export[*A](di.Public)),
+		perRequest(func(build func() (*A, error)) (*B, error) { return nil, errors.Join(change(build()), change(build())) }))
 	one[*B](t, s)
 	log.want(t, "build 1", "build 2", "close 2", "close 1")
 }

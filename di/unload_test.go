@@ -25,7 +25,7 @@ func TestMainFollowsAPublicServiceAndPinsNothing(t *testing.T) {
 		t.Run(life, func(t *testing.T) {
 			var s *di.Scopes
 			version := "v"
-			a := apptest.Start(t, fx.Populate(&s), di.PerRequest(bOfA, func(m maybe) bool { return m.A != nil }),
+			a := apptest.Start(t, fx.Populate(&s), perRequest(bOfA, func(m maybe) bool { return m.A != nil }),
 				plug("db", di.Export[*A](di.Public),
 					fx.Provide(func() string { version += "i"; return version }),
 					provide(func(v string) *A { return named(v)() })))
@@ -72,10 +72,10 @@ func TestLoadThatWouldBreakMainsGraphIsRefused(t *testing.T) {
 	dir := t.TempDir()
 	must(t, os.CopyFS(dir, fstest.MapFS{"config/plugin.yaml": {Data: []byte("late: false")}}))
 	late := func(opts ...fx.Option) fx.Option { return fx.Options(plug("late", opts...), app.Dir(dir)) }
-	main := fx.Options(di.PerRequest(func(maybe) *B { return nil }), di.Export[*B](di.Public))
+	main := fx.Options(perRequest(func(maybe) *B { return nil }), di.Export[*B](di.Public))
 	export := fx.Options(fx.Provide(newA), di.Export[*A](di.Public))
 	for want, plugins := range map[error]fx.Option{
-		di.ErrCycle:     late(di.PerRequest(aOfB), di.Export[*A](di.Public)),
+		di.ErrCycle:     late(perRequest(aOfB), di.Export[*A](di.Public)),
 		di.ErrAmbiguous: fx.Options(plug("first", export), late(export)),
 	} {
 		var s *di.Scopes
@@ -90,7 +90,7 @@ func TestUnloadWaitsForAScopeThatUsesThePlugin(t *testing.T) {
 	var s *di.Scopes
 	a := apptest.Start(t, fx.Populate(&s), plug("db", di.Export[*B](di.Public),
 		fx.Provide(func(lc fx.Lifecycle) *A { lc.Append(log.onStop("pool")); return nil }),
-		di.PerRequest(func(*A) *B { return &B{log.thing("tx")} })))
+		perRequest(func(*A) *B { return &B{log.thing("tx")} })))
 	unloaded := make(chan error, 1)
 	inScope(t, s, func(ctx context.Context) {
 		tx := get[*B](ctx, t)
@@ -129,7 +129,7 @@ func TestJobIsCutAtTheDeadline(t *testing.T) {
 
 func TestScopesInLifecycleHooks(t *testing.T) {
 	var log events
-	uses := fx.Options(di.PerRequest(log.numbered()), fx.Invoke(func(lc fx.Lifecycle, s *di.Scopes) {
+	uses := fx.Options(perRequest(log.numbered()), fx.Invoke(func(lc fx.Lifecycle, s *di.Scopes) {
 		job := func(ctx context.Context) error { return s.Run(ctx, ask[*A]) }
 		lc.Append(fx.Hook{OnStart: job, OnStop: job})
 	}))
@@ -139,7 +139,7 @@ func TestScopesInLifecycleHooks(t *testing.T) {
 }
 
 func TestServicesAreInTheJournal(t *testing.T) {
-	a := apptest.Start(t, plug("p", fx.Provide(newA), di.PerRequest(bOfA), di.Transient(cOfB),
+	a := apptest.Start(t, plug("p", fx.Provide(newA), perRequest(bOfA), transient(cOfB),
 		di.Export[*A](di.Public), di.Export[*A](di.Internal), di.Export[*B](di.Internal)))
 	services := func() (found []string) {
 		for _, e := range a.Journal.State().Effects() {

@@ -1,17 +1,40 @@
 package scope
 
 import (
+	"context"
 	"errors"
 	"reflect"
 )
 
-// argument returns what the constructor of c gets for p.
-func (s *Scope) argument(c *cell, p *param) (reflect.Value, error) {
+// arguments collects what the constructor of c gets. The caller holds the lock.
+func (s *Scope) arguments(c *cell, args *Args) (err error) {
+	for _, p := range c.svc.ctor.params {
+		var v any
+		switch {
+		case p.from != fromService:
+			s.mu.Unlock()
+			v, err = s.argument(c, p)
+			s.mu.Lock()
+		case p.svc.life == singleton:
+			v = p.svc.boxed
+		default:
+			v, err = s.obtain(s.ctx, p.svc, c)
+		}
+		if err != nil {
+			return err
+		}
+		args.add(v)
+	}
+	return nil
+}
+
+// argument returns what the constructor of c gets for p. The caller does not hold the lock.
+func (s *Scope) argument(c *cell, p *param) (any, error) {
 	switch p.from {
 	case fromService:
 		return s.linkedValue(c, p)
 	case fromContext:
-		return reflect.ValueOf(s.contextFor(c)), nil
+		return s.contextFor(c), nil
 	case fromFactory:
 		return s.factory(c, p.svc), nil
 	case fromFields:
@@ -19,44 +42,58 @@ func (s *Scope) argument(c *cell, p *param) (reflect.Value, error) {
 		for _, field := range p.fields {
 			v, err := s.argument(c, field)
 			if err != nil {
-				return v, err
+				return nil, err
 			}
-			in.Field(field.index).Set(v)
+			in.Field(field.index).Set(unbox(v, field.typ))
 		}
-		return in, nil
+		return in.Interface(), nil
 	case fromPublic:
 		return s.publicValue(c, p)
 	case absent:
 	}
-	return reflect.Zero(p.typ), nil
+	return nil, nil
 }
 
-func (s *Scope) factory(c *cell, svc *service) reflect.Value {
-	return makeFactory(svc.typ, func() (reflect.Value, error) { return s.resolve(s.ctx, svc, c) })
+// unbox returns v as a t. nil stands for the zero value of any type.
+func unbox(v any, t reflect.Type) reflect.Value {
+	if v == nil {
+		return reflect.Zero(t)
+	}
+	return reflect.ValueOf(v)
 }
 
-func (s *Scope) publicValue(c *cell, p *param) (reflect.Value, error) {
+// reflected is resolve for callers that go through reflect.
+func (s *Scope) reflected(ctx context.Context, svc *service, asker *cell) (reflect.Value, error) {
+	v, err := s.resolve(ctx, svc, asker)
+	return unbox(v, svc.typ), err
+}
+
+func (s *Scope) factory(c *cell, svc *service) any {
+	return makeFactory(svc.typ, func() (reflect.Value, error) { return s.reflected(s.ctx, svc, c) }).Interface()
+}
+
+func (s *Scope) publicValue(c *cell, p *param) (any, error) {
 	svc, err := s.public(s.ctx, s.r.wanted(p), c, p.optional)
 	switch {
 	case err != nil || svc == nil:
-		return reflect.Zero(p.typ), err
+		return nil, err
 	case svc.typ != p.typ:
 		return s.factory(c, svc), nil
 	}
 	return s.resolve(s.ctx, svc, c)
 }
 
-func (s *Scope) linkedValue(c *cell, p *param) (reflect.Value, error) {
+func (s *Scope) linkedValue(c *cell, p *param) (any, error) {
 	switch {
 	case p.group != "":
 		// Groups come shuffled, so constructors sort them. Each needs its own copy for that.
-		return reflect.AppendSlice(reflect.Zero(p.typ), p.svc.value), nil
+		return reflect.AppendSlice(reflect.Zero(p.typ), p.svc.value).Interface(), nil
 	case p.svc.life == singleton:
-		return p.svc.value, nil
+		return p.svc.boxed, nil
 	}
 	v, err := s.resolve(s.ctx, p.svc, c)
 	if p.optional && p.svc.life == given && errors.Is(err, ErrMissing) {
-		return reflect.Zero(p.typ), nil
+		return nil, nil
 	}
 	return v, err
 }

@@ -2,7 +2,6 @@ package scope
 
 import (
 	"context"
-	"reflect"
 	"slices"
 
 	"github.com/tenonfx/tenon/internal/kernel"
@@ -15,7 +14,7 @@ type cell struct {
 	next      *cell // in Scope.cells
 	nextClose *cell // in Scope.closers
 	done      bool
-	value     reflect.Value
+	value     any
 	err       error
 	more      *cellMore
 }
@@ -23,7 +22,7 @@ type cell struct {
 // cellMore is what few cells need.
 type cellMore struct {
 	plugins []*kernel.Owner // those that it reaches through main's links to public services
-	got     []reflect.Value // what its constructor took with Get
+	got     []any           // what its constructor took with Get
 }
 
 func (c *cell) extra() *cellMore {
@@ -49,7 +48,7 @@ func (c *cell) dependOn(owners ...*kernel.Owner) {
 	}
 }
 
-func (c *cell) took(v reflect.Value) {
+func (c *cell) took(v any) {
 	if c != nil && !c.done {
 		c.extra().got = append(c.extra().got, v)
 	}
@@ -79,11 +78,15 @@ func (c *cell) path(svc *service) chain {
 type cellKey struct{ scope *Scope }
 
 func (s *Scope) asker(ctx context.Context) *cell {
+	if !s.lent.Load() {
+		return nil
+	}
 	c, _ := ctx.Value(cellKey{s}).(*cell)
 	return c
 }
 
 func (s *Scope) contextFor(c *cell) context.Context {
+	s.lent.Store(true)
 	frame := kernel.From(s.ctx)
 	frame.Owner, frame.Visit, frame.Scope = c.svc.unit.owner, s.visit, s
 	return kernel.With(context.WithValue(s.ctx, cellKey{s}, c), frame)

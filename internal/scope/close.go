@@ -15,21 +15,26 @@ type quietCloser interface{ Close() }
 // A constructor that is still running is not waited for: its value is closed when it returns.
 func (s *Scope) Close() error {
 	s.mu.Lock()
-	if s.ended {
+	if s.ended() {
 		s.mu.Unlock()
 		return nil
 	}
-	closers, st := s.closers, s.stream
-	// A context may be kept long after its request. What the request used must not be.
-	clear(s.givenBuf[:])
-	clear(s.ownersBuf[:])
-	s.ended, s.given, s.owners, s.cells, s.closers, s.mended, s.stream = true, nil, nil, nil, nil, nil, nil
+	held, st := s.store, s.stream
+	idle := s.building == 0
+	s.store, s.mended, s.stream = nil, nil, nil
 	s.wake()
 	s.mu.Unlock()
 	if st != nil {
 		defer s.endStream(st)
 	}
-	return closeAll(closers)
+	var err error
+	if held.closers != nil {
+		err = closeAll(held.closers)
+	}
+	if idle {
+		s.r.recycle(held)
+	}
+	return err
 }
 
 func closeAll(first *cell) error {
@@ -42,9 +47,9 @@ func closeAll(first *cell) error {
 	return errors.Join(errs...)
 }
 
-func (s *service) close(value reflect.Value) error {
+func (s *service) close(value any) error {
 	err := kernel.Protect(func() error {
-		switch v := value.Interface().(type) {
+		switch v := value.(type) {
 		case io.Closer:
 			return v.Close()
 		case quietCloser:
@@ -72,26 +77,24 @@ func concrete(v reflect.Value) reflect.Value {
 	return v
 }
 
-func isCloser(v reflect.Value) bool {
-	v = concrete(v)
-	if k := v.Kind(); k == reflect.Invalid || (k == reflect.Pointer || k == reflect.Func) && v.IsNil() {
-		return false
-	}
-	switch v.Interface().(type) {
+func isCloser(value any) bool {
+	switch value.(type) {
 	case io.Closer, quietCloser:
-		return true
+		v := reflect.ValueOf(value)
+		return v.Kind() != reflect.Pointer && v.Kind() != reflect.Func || !v.IsNil()
 	}
 	return false
 }
 
 // borrowed reports whether the constructor only passed on something that it was handed.
-func (c *cell) borrowed(value reflect.Value, args []reflect.Value) bool {
+func (c *cell) borrowed(value any, args *Args) bool {
+	v := reflect.ValueOf(value)
 	for i, p := range c.svc.ctor.params {
-		if p.holds(args[i], value) {
+		if p.holds(reflect.ValueOf(args.at(i)), v) {
 			return true
 		}
 	}
-	return c.more != nil && slices.ContainsFunc(c.more.got, func(v reflect.Value) bool { return same(v, value) })
+	return c.more != nil && slices.ContainsFunc(c.more.got, func(got any) bool { return same(reflect.ValueOf(got), v) })
 }
 
 func (p *param) holds(arg, value reflect.Value) bool {

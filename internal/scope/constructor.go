@@ -14,8 +14,10 @@ import (
 // constructor is a user's function and the plan for its arguments.
 type constructor struct {
 	fn       reflect.Value
+	typed    func(Args) (any, error) // nil, or calls fn without reflection
 	params   []*param
 	leaves   []*param // those of params, at any depth, that name a service
+	lends    bool     // it may take a context or a factory, which leads to its cell
 	mayClose bool     // false if the result's type rules out a Close method
 }
 
@@ -58,6 +60,9 @@ type param struct {
 func errorType() reflect.Type { return reflect.TypeFor[error]() }
 
 func parseConstructor(fn any) (*constructor, error) {
+	if typed, ok := fn.(*Typed); ok {
+		return typed.parse()
+	}
 	v := reflect.ValueOf(fn)
 	if v.Kind() != reflect.Func {
 		return nil, fmt.Errorf("got %T, want a function; in place of fx.Annotate, take an fx.In struct or return the interface", fn)
@@ -93,7 +98,7 @@ func parseConstructor(fn any) (*constructor, error) {
 func (c *constructor) parse(p *param) error {
 	switch t := p.typ; {
 	case t == reflect.TypeFor[context.Context]() && p.plain():
-		p.from = fromContext
+		p.from, c.lends = fromContext, true
 	case t.Kind() == reflect.Pointer && dig.IsIn(t.Elem()):
 		return fmt.Errorf("take the fx.In struct %v by value", t.Elem())
 	case dig.IsOut(t):
@@ -102,7 +107,7 @@ func (c *constructor) parse(p *param) error {
 		p.from = fromFields
 		return c.parseFields(p)
 	default:
-		c.leaves = append(c.leaves, p)
+		c.leaves, c.lends = append(c.leaves, p), c.lends || product(t) != nil
 	}
 	return nil
 }

@@ -39,13 +39,13 @@ func (s *Scope) evict() {
 func (s *Scope) takeLeaving() (leaving []*kernel.Owner, closers *cell) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for s.building > 0 && !s.ended {
+	for s.building > 0 && !s.ended() {
 		over := s.sleeping().over
 		s.mu.Unlock()
 		<-over
 		s.mu.Lock()
 	}
-	if s.ended {
+	if s.ended() {
 		return nil, nil
 	}
 	s.stream.borrowed = slices.DeleteFunc(s.stream.borrowed, func(o *kernel.Owner) bool {
@@ -57,20 +57,21 @@ func (s *Scope) takeLeaving() (leaving []*kernel.Owner, closers *cell) {
 	})
 	left := func(o *kernel.Owner) bool { return slices.Contains(leaving, o) }
 	gone := func(c *cell) bool { return left(c.svc.unit.owner) || slices.ContainsFunc(c.plugins(), left) }
-	for at := &s.cells; *at != nil; {
-		if c := *at; gone(c) {
-			*at = c.next
-		} else {
-			at = &c.next
-		}
-	}
 	tail := &closers
 	for at := &s.closers; *at != nil; {
 		if c := *at; gone(c) {
-			*at, c.nextClose = c.nextClose, nil
-			*tail, tail = c, &c.nextClose
+			*at, *tail = c.nextClose, &cell{svc: c.svc, value: c.value}
+			tail = &(*tail).nextClose
 		} else {
 			at = &c.nextClose
+		}
+	}
+	for at := &s.cells; *at != nil; {
+		if c := *at; gone(c) {
+			// The cell may be part of the store, which stays for as long as the stream does.
+			*at, *c = c.next, cell{done: true, err: kernel.ErrRetired}
+		} else {
+			at = &c.next
 		}
 	}
 	return leaving, closers

@@ -55,7 +55,7 @@ func (s *Scope) public(ctx context.Context, t reflect.Type, asker *cell, optiona
 func (s *Scope) use(o *kernel.Owner, asker *cell) (bool, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.ended {
+	if s.ended() {
 		return false, errEnded()
 	}
 	ok := s.enter(o)

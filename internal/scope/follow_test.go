@@ -101,7 +101,7 @@ func TestWaitForAPausedPluginEnds(t *testing.T) {
 	}
 	// The pause ends only after this step, so the step must not wait for it.
 	err := h.k.Main.Run(t.Context(), kernel.Step{}, func(ctx context.Context) error {
-		return h.r.Scopes(h.k.Main).Run(ctx, 0, func(ctx context.Context) error {
+		return h.r.Scopes(h.k.Main).Run(ctx, func(ctx context.Context) error {
 			_, err := Get[*A](ctx)
 			return err
 		})
@@ -130,7 +130,7 @@ func TestResolvable(t *testing.T) {
 func TestNothingKeepsARetiredOwner(t *testing.T) {
 	h := boot(t, perRequest(func(maybeA) *B { return nil }))
 	p := h.version("v1")
-	must(t, h.r.Scopes(h.k.Main).Run(t.Context(), 0, ask[*B]))
+	must(t, h.r.Scopes(h.k.Main).Run(t.Context(), ask[*B]))
 	h.unload(p)
 	owner := weak.Make(p.owner)
 	eventually(t, "the owner is collected", func() bool {

@@ -1,10 +1,13 @@
 package scope
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
 	"sync"
+	"sync/atomic"
 
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/source"
@@ -12,46 +15,67 @@ import (
 
 // Scopes opens scopes without HTTP, for one owner.
 type Scopes struct {
-	r      *Registry
-	owner  *kernel.Owner
-	places sync.Map // source.Pos to string: resolving one costs more than a whole scope
+	r     *Registry
+	owner *kernel.Owner
+	names sync.Map // of jobs, by their code: working one out costs more than a whole scope
+	last  atomic.Pointer[jobName]
+}
+
+type jobName struct {
+	code uintptr
+	name string
+}
+
+// job is all that a Run allocates.
+type job struct {
+	ctx   kernel.Framed
+	visit kernel.Visit
+	scope Scope
 }
 
 // Scopes returns the scopes of o.
 func (r *Registry) Scopes(o *kernel.Owner) *Scopes { return &Scopes{r: r, owner: o} }
 
-func (s *Scopes) place(at source.Pos) string {
-	cached, _ := s.places.Load(at)
-	name, ok := cached.(string)
-	if !ok {
-		name = at.String()
-		s.places.Store(at, name)
+// name returns where fn is written, which is far cheaper to find than where Run was called.
+func (s *Scopes) name(fn func(context.Context) error) string {
+	code := reflect.ValueOf(fn).Pointer()
+	if last := s.last.Load(); last != nil && last.code == code {
+		return last.name
 	}
-	return name
+	cached, _ := s.names.Load(code)
+	n, ok := cached.(*jobName)
+	if !ok {
+		name, at := source.Func(fn)
+		n = &jobName{code, cmp.Or(at, name)} // a method value has no place
+		s.names.Store(code, n)
+	}
+	s.last.Store(n)
+	return n.name
 }
 
-// Run calls fn in a new scope, as work inside the owner. at names the job if it has to be cut.
-func (s *Scopes) Run(ctx context.Context, at source.Pos, fn func(context.Context) error) (err error) {
-	o, name := s.owner, s.place(at)
+// Run calls fn in a new scope, as work inside the owner. di.Scopes.Run must call it directly.
+func (s *Scopes) Run(ctx context.Context, fn func(context.Context) error) (err error) {
+	o := s.owner
 	if ctx == nil || fn == nil {
-		return fmt.Errorf("%v: run a scope (%s): %w: the context and the function must not be nil", o, name, ErrInvalid)
+		return fmt.Errorf("%v: run a scope (%v): %w: the context and the function must not be nil", o, source.Outer(), ErrInvalid)
 	}
-	frame := kernel.From(ctx)
+	j := new(job)
+	frame := &j.ctx.Frame
+	*frame = kernel.From(ctx)
 	set := frame.Visit.Active().Set()
 	if set == nil || !set.Has(o) {
 		set = o.Set()
 	}
 	// An owner that has drained may still open scopes from its beforeClose handlers and OnStop hooks.
-	info := kernel.VisitInfo{Kind: "job", Name: name, Step: o.Closed() && kernel.InStep(ctx)}
-	v := new(kernel.Visit)
-	ctx = o.K.Begin(ctx, v, set, info)
-	defer v.End()
+	info := kernel.VisitInfo{Kind: "job", Name: s.name(fn), Step: o.Closed() && kernel.InStep(ctx)}
+	j.ctx.Context = o.K.Begin(ctx, &j.visit, set, info)
+	defer j.visit.End()
 
-	scope := s.r.Open(ctx, v)
-	frame.Owner, frame.Visit, frame.Scope = o, v, scope
-	scope.ctx = kernel.With(ctx, frame)
+	scope := &j.scope
+	scope.r, scope.ctx, scope.visit, scope.store = s.r, &j.ctx, &j.visit, s.r.newStore()
+	frame.Owner, frame.Visit, frame.Scope = o, &j.visit, scope
 	if !scope.enter(o) {
-		return fmt.Errorf("%v: run a scope (%s): %w", o, name, kernel.ErrRetired)
+		return fmt.Errorf("%v: run a scope (%v): %w", o, source.Outer(), kernel.ErrRetired)
 	}
 	defer func() {
 		if closeErr := scope.Close(); closeErr != nil {

@@ -2,7 +2,6 @@ package scope
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 
 	"go.uber.org/dig"
@@ -49,14 +48,17 @@ func (u *Unit) Link(c *dig.Container) error {
 			return err
 		}
 	}
-	view := maps.Clone(u.sees)
+	all := make(view, len(u.sees))
+	for _, svc := range u.sees {
+		all.add(svc)
+	}
 	for k, svc := range u.fetched {
 		if k.plain() && svc != nil {
-			view[k.typ] = svc
+			all.add(svc)
 		}
 	}
 	u.module, u.fetched = nil, nil
-	u.view.Store(&view)
+	u.view.Store(&all)
 	return nil
 }
 

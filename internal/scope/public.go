@@ -124,7 +124,7 @@ func (r *Registry) Resolvable(set *kernel.Set, o *kernel.Owner, t reflect.Type) 
 	if u == nil || u.view.Load() == nil {
 		return nil
 	}
-	if svc := (*u.view.Load())[t]; svc != nil {
+	if svc := u.view.Load().find(t); svc != nil {
 		return svc.clash
 	}
 	if u.isMain() && r.exporters(t).last != "" {

@@ -20,6 +20,7 @@ type Registry struct {
 	main      *Unit
 	overrides []*override
 
+	stores  sync.Pool
 	publics sync.Map // reflect.Type to *exporters; written under the kernel's lock
 
 	mu       sync.Mutex // guards detached; taken before any scope's lock

@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -18,50 +19,43 @@ type Scope struct {
 	visit *kernel.Visit // nil if nothing need be entered
 	// forSingleton marks a scope that is no request: it holds the transients made for a singleton.
 	forSingleton bool
+	// lent is set once a constructor has been given a context. Until then, Get needn't look for a cell.
+	lent atomic.Bool
 
-	mu       sync.Mutex // guards all below, and the cells; never held while user code runs
-	ended    bool
-	given    []any
-	owners   []*kernel.Owner // kept open through the visit
-	cells    *cell           // the request services, newest first
-	closers  *cell           // what must be closed, last finished first
-	building int             // cells whose constructors have not returned
-	shared   int             // those of them that others can wait for
-	waits    *waits          // nil while nobody waits
-	mended   *kernel.Set     // replaces the visit's set once that has lost an owner
-	stream   *stream         // nil until Detach
-
-	givenBuf  [1]any
-	ownersBuf [2]*kernel.Owner
+	mu       sync.Mutex  // guards all below, and the cells; never held while user code runs
+	*store               // nil once the scope has ended
+	building int32       // cells whose constructors have not returned
+	shared   int32       // those of them that others can wait for
+	waits    *waits      // nil while nobody waits
+	mended   *kernel.Set // replaces the visit's set once that has lost an owner
+	stream   *stream     // nil until Detach
 }
 
 // Open returns a scope within v. Constructors get ctx, and may take the given values,
 // which must stay valid until Close.
 func (r *Registry) Open(ctx context.Context, v *kernel.Visit, given ...any) *Scope {
-	s := &Scope{r: r, ctx: ctx, visit: v}
-	s.given, s.owners = append(s.givenBuf[:0], given...), s.ownersBuf[:0]
+	s := &Scope{r: r, ctx: ctx, visit: v, store: r.newStore()}
+	s.given = append(s.givenBuf[:0], given...)
 	return s
 }
+
+func (s *Scope) ended() bool { return s.store == nil }
 
 // Get returns the T of ctx's scope, as the owner of ctx sees it.
 func Get[T any](ctx context.Context) (T, error) {
 	v, err := get(ctx, reflect.TypeFor[T]())
-	if err != nil {
-		var zero T
-		return zero, err
-	}
-	value, _ := reflect.TypeAssert[T](v) // not ok for a nil interface, which is the zero value
-	return value, nil
+	value, _ := v.(T) // not ok for an error or a nil interface, which give the zero value
+	return value, err
 }
 
-func get(ctx context.Context, t reflect.Type) (reflect.Value, error) {
+func get(ctx context.Context, t reflect.Type) (any, error) {
 	var frame kernel.Frame
 	if ctx != nil {
 		frame = kernel.From(ctx)
 	}
 	s, _ := frame.Scope.(*Scope)
 	if s == nil {
-		return reflect.Value{}, fmt.Errorf("get %v: %w: pass a request's context, which is c.UserContext() in a handler, "+
+		return nil, fmt.Errorf("get %v: %w: pass a request's context, which is c.UserContext() in a handler, "+
 			"or open a scope with di.Scopes.Run", t, ErrNoScope)
 	}
 	viewer := frame.Owner
@@ -71,7 +65,7 @@ func get(ctx context.Context, t reflect.Type) (reflect.Value, error) {
 	asker := s.asker(ctx)
 	svc, err := s.lookup(ctx, viewer, t, asker)
 	if err != nil {
-		return reflect.Value{}, fmt.Errorf("%v: get %v: %w", viewer, t, err)
+		return nil, fmt.Errorf("%v: get %v: %w", viewer, t, err)
 	}
 	value, err := s.resolve(ctx, svc, asker)
 	if err == nil && asker != nil {
@@ -87,7 +81,7 @@ func (s *Scope) lookup(ctx context.Context, viewer *kernel.Owner, t reflect.Type
 	if u == nil || u.view.Load() == nil {
 		return nil, notReady(viewer)
 	}
-	if svc := (*u.view.Load())[t]; svc != nil {
+	if svc := u.view.Load().find(t); svc != nil {
 		return svc, svc.clash
 	}
 	if !u.isMain() {
@@ -125,11 +119,11 @@ func (s *Scope) enter(o *kernel.Owner) bool {
 }
 
 // givenValue returns the value of type t that Open got. The caller holds the lock.
-func (s *Scope) givenValue(t reflect.Type) (reflect.Value, error) {
+func (s *Scope) givenValue(t reflect.Type) (any, error) {
 	for _, g := range s.given {
-		if v := reflect.ValueOf(g); v.IsValid() && v.Type().AssignableTo(t) {
-			return v, nil
+		if is := reflect.TypeOf(g); is == t || is != nil && is.AssignableTo(t) {
+			return g, nil
 		}
 	}
-	return reflect.Value{}, fmt.Errorf("%w: only an HTTP request has a %v: take it as an optional field of an fx.In struct", ErrMissing, t)
+	return nil, fmt.Errorf("%w: only an HTTP request has a %v: take it as an optional field of an fx.In struct", ErrMissing, t)
 }

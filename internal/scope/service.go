@@ -73,6 +73,7 @@ type service struct {
 	// linked publishes value and the links in ctor, which never change afterwards.
 	linked atomic.Bool
 	value  reflect.Value
+	boxed  any // value, as a scope hands it out
 	pinned atomic.Bool
 }
 
@@ -85,7 +86,9 @@ func (s *service) String() string {
 
 // settle makes value all that the service ever yields.
 func (s *service) settle(value reflect.Value) {
-	s.ctor, s.value = nil, value
+	if s.ctor, s.value = nil, value; value.IsValid() {
+		s.boxed = value.Interface()
+	}
 	s.linked.Store(true)
 }
 

@@ -41,7 +41,7 @@ func (u *Unit) factory(svc *service) (func() (reflect.Value, error), error) {
 			return s.Close()
 		},
 	}).Err()
-	return func() (reflect.Value, error) { return s.resolve(ctx, svc, nil) }, err
+	return func() (reflect.Value, error) { return s.reflected(ctx, svc, nil) }, err
 }
 
 // linkOutsideRequest links svc and the transients under it, unless one of them needs a request.

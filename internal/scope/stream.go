@@ -46,7 +46,7 @@ func (s *Scope) Detach(keep *kernel.Owner) {
 	defer s.r.mu.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.ended || s.stream != nil || s.visit == nil {
+	if s.ended() || s.stream != nil || s.visit == nil {
 		return
 	}
 	if keep == nil || keep == s.r.k.Host {

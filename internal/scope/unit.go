@@ -31,7 +31,7 @@ type Unit struct {
 	fetched map[key]*service // singletons taken from it
 	linking chain
 
-	view atomic.Pointer[map[reflect.Type]*service] // what Get finds; nil until Link
+	view atomic.Pointer[view] // what Get finds; nil until Link
 }
 
 func (r *Registry) newUnit(o *kernel.Owner, deps []*Unit) *Unit {
@@ -80,7 +80,7 @@ func (u *Unit) addConstructor(decl *Constructors, fn any) error {
 		return u.invalid(decl.Lifetime.option(), decl.At, "%v", err)
 	}
 	svc := &service{typ: ctor.fn.Type().Out(0), unit: u, life: decl.Lifetime, ctor: ctor}
-	if _, svc.at = source.Func(fn); svc.at == "" {
+	if _, svc.at = source.Func(ctor.fn.Interface()); svc.at == "" {
 		svc.at = decl.At
 	}
 	if first := u.sees[svc.typ]; first != nil {

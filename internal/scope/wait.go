@@ -42,7 +42,7 @@ func (s *Scope) await(ctx context.Context, c, asker *cell) error {
 	me := &waiter{target: c, asker: asker, holds: sharedOnStack()}
 	for !c.done {
 		w := s.sleeping()
-		if w.leadsBack(me, c, map[*cell]bool{}) || me.holds > 0 && me.holds+w.held() >= s.shared {
+		if w.leadsBack(me, c, map[*cell]bool{}) || me.holds > 0 && me.holds+w.held() >= int(s.shared) {
 			path := asker.path(c.svc)
 			if len(path) == 1 {
 				path = path.to(c.svc)
@@ -58,7 +58,7 @@ func (s *Scope) await(ctx context.Context, c, asker *cell) error {
 			err = context.Cause(ctx)
 		}
 		s.mu.Lock()
-		if s.ended {
+		if s.ended() {
 			return errEnded()
 		}
 		if err != nil && !c.done {

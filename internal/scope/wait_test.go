@@ -118,7 +118,7 @@ func TestOuterScopesConstructorIsNoCycle(t *testing.T) {
 	h = boot(t, perRequest(
 		func() *A { close(started); <-release; return nil },
 		func(ctx context.Context) (*B, error) {
-			return nil, h.r.Scopes(h.k.Main).Run(ctx, 0, func(ctx context.Context) error {
+			return nil, h.r.Scopes(h.k.Main).Run(ctx, func(ctx context.Context) error {
 				builder := async(func() error { return ask[*A](ctx) })
 				<-started
 				waiting := watched{ctx, release}

@@ -75,6 +75,7 @@ func (im imports) own(r root, p part) string {
 func render(r root, parts []part) ([]byte, error) {
 	im := imports{taken: r.reserved(), names: map[string]string{}}
 	fx := im.library("fx")
+	typed := adapters{}
 	var body bytes.Buffer
 	fmt.Fprintf(&body, "// %s returns what the folders under app declare.\nfunc %[1]s() %s.Option {\nreturn %[2]s.Options(\n", wiringFunc, fx)
 	// A line for each function keeps diffs small, and lets a load's error point at it.
@@ -83,6 +84,9 @@ func render(r root, parts []part) ([]byte, error) {
 			return nil, fmt.Errorf("%s: %s %w: %w; rename the folder", p.at, p.fn, errConvention, err)
 		}
 		fn := im.own(r, p) + "." + p.fn
+		if p.shape != nil {
+			fn = typed.name(*p.shape, im.taken) + "(" + fn + ")"
+		}
 		if lib, call, ok := strings.Cut(p.call, "."); ok {
 			fmt.Fprintf(&body, "%s.%s(%s),\n", im.library(lib), call, fn)
 			continue
@@ -97,6 +101,7 @@ func render(r root, parts []part) ([]byte, error) {
 	if slices.ContainsFunc(parts, func(p part) bool { return p.call == useFunc }) {
 		fmt.Fprintf(&body, useCode, useFunc, fx, im.library("http"), im.library("fiber"))
 	}
+	typed.write(&body, im)
 
 	var libraries, own string
 	for _, importPath := range slices.Sorted(maps.Keys(im.names)) {

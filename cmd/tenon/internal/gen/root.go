@@ -58,7 +58,7 @@ func readRoot(dir string) (root, error) {
 // reserved returns the names that the wiring file can't give to an import.
 func (r root) reserved() map[string]bool {
 	names := maps.Clone(r.declared)
-	for _, name := range []string{wiringFunc, useFunc, "init", "main", "any", "string"} {
+	for _, name := range []string{wiringFunc, useFunc, "init", "main", "any", "string", "error", "nil"} {
 		names[name] = true
 	}
 	return names

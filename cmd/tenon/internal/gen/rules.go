@@ -20,10 +20,12 @@ func constructors(s source) ([]part, error) {
 			return s.part(fn, "fx.Provide"), nil
 		case !givesOne(results):
 			return part{}, s.refuse(fn, "make it return T or (T, error)")
-		case slices.Contains(marks, "transient"):
-			return s.part(fn, "di.Transient"), nil
 		}
-		return s.part(fn, "di.PerRequest"), nil
+		p := s.part(fn, "di.PerRequest")
+		if p.shape = shapeOf(fn); slices.Contains(marks, "transient") {
+			p.call = "di.Transient"
+		}
+		return p, nil
 	})
 }
 

@@ -16,6 +16,7 @@ type part struct {
 	dir, pkg, fn string // dir has slashes, and begins with "app"
 	at           string
 	call         string   // what it is given to, such as "di.PerRequest"
+	shape        *shape   // nil unless it is given through di.Typed
 	name         string   // a middleware's
 	options      []string // a middleware's, such as "Guard"
 }
