@@ -29,6 +29,8 @@ func (h Hook[T]) Register(list *List, handler func(ctx context.Context, payload 
 // A panic becomes an error with its stack. Only the hook's owner may emit it.
 //
 // A handler may register, undo and emit. Its context ends with the emit.
+//
+//go:noinline
 func (h Hook[T]) Emit(ctx context.Context, list *List, payload T) error {
 	return hooklist.Emit(ctx, list.placed(), string(h), payload)
 }

@@ -31,6 +31,8 @@ func (l *List) RegisterHook(name string, handler func(ctx context.Context, paylo
 
 // EmitHook emits a hook. If that is typed, payload must have its type. See [Hook.Emit].
 // A json.RawMessage is decoded into the type of the hook, or else of each typed handler.
+//
+//go:noinline
 func (l *List) EmitHook(ctx context.Context, name string, payload any) error {
 	return hooklist.Emit(ctx, l.placed(), name, payload)
 }

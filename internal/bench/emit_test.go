@@ -13,39 +13,56 @@ import (
 
 const handlerCount = 10
 
-func adders(sum *int) (handlers []func(context.Context, int) error) {
-	for range handlerCount {
+// counts has a counter for each handler. With one for all, each would wait for the last one's write.
+type counts [handlerCount]int
+
+func (c *counts) adders() (handlers []func(context.Context, int) error) {
+	for i := range c {
+		count := &c[i]
 		handlers = append(handlers, func(_ context.Context, n int) error {
-			*sum += n
+			*count += n
 			return nil
 		})
 	}
 	return handlers
 }
 
+func (c *counts) check(b *testing.B) {
+	for _, count := range c {
+		want(b, "calls of a handler", count, b.N)
+	}
+}
+
+func callEach(ctx context.Context, handlers []func(context.Context, int) error, n int) error {
+	for _, h := range handlers {
+		if err := h(ctx, n); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func BenchmarkEmit(b *testing.B) {
 	ctx := context.Background()
 	b.Run("loop", func(b *testing.B) {
-		var sum int
-		handlers := adders(&sum)
+		var calls counts
+		handlers := calls.adders()
 		for b.Loop() {
-			for _, h := range handlers {
-				if err := h(ctx, 1); err != nil {
-					b.Fatal(err)
-				}
+			if err := callEach(ctx, handlers, 1); err != nil {
+				b.Fatal(err)
 			}
 		}
-		want(b, "calls", sum, b.N*handlerCount)
+		calls.check(b)
 	})
 	emit := func(b *testing.B, timed bool, opts ...hooks.InsertOption) {
 		const added hooks.Hook[int] = "added"
-		var sum int
+		var calls counts
 		var list *hooks.List
 		var j *hooks.Journal
 		start(b, fx.Populate(&j),
 			plugin.New(plugin.Meta{Name: "emitter"}, fx.Populate(&list), fx.Invoke(func(list *hooks.List) { added.Insert(list, opts...) })),
 			plugin.New(plugin.Meta{Name: "listener", Dependencies: []plugin.Dependency{{Name: "emitter"}}}, fx.Invoke(func(list *hooks.List) {
-				for _, h := range adders(&sum) {
+				for _, h := range calls.adders() {
 					added.Register(list, h)
 				}
 			})))
@@ -54,7 +71,7 @@ func BenchmarkEmit(b *testing.B) {
 				b.Fatal(err)
 			}
 		}
-		want(b, "calls", sum, b.N*handlerCount)
+		calls.check(b)
 		runs := 0
 		for _, e := range j.Events() {
 			if e.Kind == journal.KindRun && e.Hook == string(added) {

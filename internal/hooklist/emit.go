@@ -14,21 +14,20 @@ import (
 )
 
 // Emit calls the handlers of a hook that v's owner inserted. The public function that the user
-// called must call it directly, because the user's place is taken from the stack.
+// called must call it directly and not be inlined, because the user's place is taken from the stack.
 func Emit[T any](ctx context.Context, v *View, name string, payload T) error {
-	frame := kernel.From(ctx)
-	frame.Visit = frame.Visit.Active()
-	p, err := v.Base().acquire(ctx, frame.Visit, name)
+	visit := kernel.VisitOf(ctx)
+	p, err := v.Base().acquire(ctx, visit, name)
 	if err != nil {
 		return v.refuse(name, source.Outer(), err)
 	}
 	// A request keeps the handlers that it has met, so that its next emit meets the same ones.
-	if root := frame.Visit.Root(); root != nil && root.Request != nil {
+	if root := visit.Root(); root != nil && root.Request != nil {
 		p.hold.Acquire()
 		root.Keep(p.hold)
 	}
 	timed := !p.insert.untimed || v.r.watched.Load() > 0
-	if timed && frame.Visit != nil && frame.Visit.Depth >= MaxDepth {
+	if timed && visit != nil && visit.Depth >= MaxDepth {
 		p.hold.Release()
 		return v.refuse(name, source.Outer(), ErrTooDeep)
 	}
@@ -40,13 +39,25 @@ func Emit[T any](ctx context.Context, v *View, name string, payload T) error {
 		}
 	}
 	if timed {
-		var pos source.Pos
-		if v.at == "" {
-			pos = source.Outer()
+		var site *kernel.Site
+		if v.at != "" {
+			site = p.insert.siteAt(place{text: v.at})
+		} else if site = p.insert.knownSite(place{pos: source.GuessOuter()}); site == nil {
+			site = p.insert.siteAt(place{pos: source.Outer()})
 		}
-		return runTimed(ctx, frame, p, p.insert.siteAt(place{pos, v.at}), fns, payload)
+		return runTimed(ctx, visit, p, site, fns, payload)
 	}
-	return runUntimed(ctx, p, fns, payload)
+	if p.insert.codec != nil {
+		if err := persistHeld(ctx, p, payload); err != nil {
+			return err
+		}
+	}
+	at := 0
+	err = nestUntimed(p.hold, func() error { return callEach(ctx, p.effects, fns, payload, &at) })
+	if err != nil {
+		return p.handlers[at].wrap(err)
+	}
+	return nil
 }
 
 func (v *View) refuse(name string, at source.Pos, err error) error {
@@ -64,7 +75,7 @@ func convert[T any](p *plan, payload T) ([]Func[T], error) {
 	}), err
 }
 
-// nest is on the stack once for each emit under way, which bounds recursion that drops its context.
+// nest is on the stack once for each timed emit under way, which bounds recursion that drops its context.
 //
 //go:noinline
 func nest(fn func() error) (err error) {
@@ -76,10 +87,25 @@ func nest(fn func() error) (err error) {
 	return fn()
 }
 
-// nestUntimed is on the stack for each untimed emit, of which no context tells.
+// nestUntimed is nest for an untimed emit, of which no context tells. It releases hold.
 //
 //go:noinline
-func nestUntimed(fn func() error) error { return nest(fn) }
+func nestUntimed(hold *kernel.Hold, fn func() error) (err error) {
+	returned := false
+	defer func() {
+		if hold.Release(); !returned {
+			if v := recover(); v != nil {
+				err = kernel.Recovered(v)
+			}
+		}
+	}()
+	err = fn()
+	returned = true
+	return err
+}
+
+// nesting returns how many emits are on the caller's stack.
+func nesting() int { return source.Depth(nest, nestUntimed) }
 
 // MayHold returns one of owners that an untimed emit on the caller's stack may be keeping open, or nil.
 func (r *Registry) MayHold(owners []*kernel.Owner) *kernel.Owner {
@@ -101,34 +127,33 @@ func (r *Registry) MayHold(owners []*kernel.Owner) *kernel.Owner {
 	return nil
 }
 
-func runUntimed[T any](ctx context.Context, p *plan, fns []Func[T], payload T) error {
+// persistHeld releases the plan's hold unless it succeeds.
+func persistHeld[T any](ctx context.Context, p *plan, payload T) error {
 	defer p.hold.Release()
-	if p.insert.codec != nil {
-		if err := persist(ctx, p.insert, payload); err != nil {
-			return err
-		}
+	err := persist(ctx, p.insert, payload)
+	if err == nil {
+		p.hold.Acquire()
 	}
-	var h *handler
-	err := nestUntimed(func() error {
-		for i, fn := range fns {
-			if h = p.handlers[i]; !h.effect.Undone() {
-				if err := fn(ctx, payload); err != nil {
-					return err
-				}
+	return err
+}
+
+// callEach keeps in at which handler it has come to, for an error or a panic.
+func callEach[T any](ctx context.Context, effects []*kernel.Effect, fns []Func[T], payload T, at *int) error {
+	for i, fn := range fns {
+		if !effects[i].Undone() {
+			*at = i
+			if err := fn(ctx, payload); err != nil {
+				return err
 			}
 		}
-		return nil
-	})
-	if err != nil {
-		return h.wrap(err)
 	}
 	return nil
 }
 
 // runTimed is a visit, so that a drain can name it and cancel it.
-func runTimed[T any](ctx context.Context, frame kernel.Frame, p *plan, site *kernel.Site, fns []Func[T], payload T) (err error) {
+func runTimed[T any](ctx context.Context, visit *kernel.Visit, p *plan, site *kernel.Site, fns []Func[T], payload T) (err error) {
 	var emit kernel.Emit
-	ctx = emit.Open(ctx, frame, p.set, site)
+	ctx = emit.Open(ctx, visit, p.set, site)
 	defer func() { emit.Close(err) }()
 	for _, o := range p.owners {
 		emit.Visit().Enter(o) // fails only for one that is closed, which is seen below
@@ -174,38 +199,4 @@ func (h *handler) wrap(err error) error {
 		return err // it names the hook already, and each level would repeat it
 	}
 	return fmt.Errorf("%v: handler %s on hook %q (%s): %w", h.effect.Owner, h.step.Name, h.step.Hook, h.step.At, err)
-}
-
-// place is where an emit was made: in Go code, or else at text.
-type place struct {
-	pos  source.Pos
-	text string
-}
-
-type site struct {
-	place
-	*kernel.Site
-}
-
-// maxSites is how many places of one hook stay resolved.
-const maxSites = 8
-
-// siteAt resolves a place, and keeps the latest few.
-func (in *insert) siteAt(at place) *kernel.Site {
-	var known []site
-	if sites := in.sites.Load(); sites != nil {
-		known = *sites
-	}
-	for i := range known {
-		if known[i].place == at {
-			return known[i].Site
-		}
-	}
-	text := at.text
-	if text == "" {
-		text = at.pos.String()
-	}
-	sites := append([]site{{at, in.effect.Owner.EmitSite(in.effect.Event().Hook, text)}}, known[:min(len(known), maxSites-1)]...)
-	in.sites.Store(&sites)
-	return sites[0].Site
 }

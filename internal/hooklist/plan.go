@@ -10,7 +10,6 @@ import (
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/kernel"
-	"github.com/tenonfx/tenon/internal/source"
 )
 
 // plan is what one emit runs. Its hold keeps the handlers' owners open.
@@ -18,9 +17,10 @@ type plan struct {
 	set      *kernel.Set
 	insert   *insert
 	handlers []*handler
-	typed    any             // a []Func[T]
-	owners   []*kernel.Owner // of the handlers, each once
-	turns    []turn          // one for each handler
+	effects  []*kernel.Effect // of the handlers, one step nearer for an untimed emit
+	typed    any              // a []Func[T]
+	owners   []*kernel.Owner  // of the handlers, each once
+	turns    []turn           // one for each handler
 	hold     *kernel.Hold
 	timed    atomic.Int64 // emits under way that have let go of the hold
 	step     bool         // part of a load or unload, so closed owners take part
@@ -35,10 +35,10 @@ type turn struct {
 // acquire returns the plan of an emit. The caller must release its hold.
 func (v *View) acquire(ctx context.Context, visit *kernel.Visit, name string) (*plan, error) {
 	set := visit.Set()
-	if s := (*v.own.Load())[name]; s != nil {
+	if s := v.own.Load().find(name); s != nil {
 		if p := s.plan.Load(); p != nil && p.insert.view == v && (set == nil || set == p.set) {
 			// Recursion shows as many users of one plan, so few users need no look at the stack.
-			if n := p.hold.Acquire(); n+p.timed.Load() > MaxDepth+1 && source.Depth(nest) >= MaxDepth {
+			if n := p.hold.Acquire(); n+p.timed.Load() > MaxDepth+1 && nesting() >= MaxDepth {
 				p.hold.Release()
 				return nil, ErrTooDeep
 			} else if n > 0 {
@@ -46,7 +46,7 @@ func (v *View) acquire(ctx context.Context, visit *kernel.Visit, name string) (*
 			}
 		}
 	}
-	depth := source.Depth(nest)
+	depth := nesting()
 	if depth >= MaxDepth {
 		return nil, ErrTooDeep
 	}
@@ -115,6 +115,7 @@ func (v *View) tryPlan(name string, c caller) (p *plan, wait <-chan struct{}, er
 	}
 	p.handlers = s.pick(p.set)
 	p.typed = in.bind(p.handlers)
+	p.effects = lo.Map(p.handlers, func(h *handler, _ int) *kernel.Effect { return h.effect })
 	p.findOwners()
 	leaving := slices.ContainsFunc(p.owners, (*kernel.Owner).Leaving)
 	var all bool
@@ -148,7 +149,7 @@ func (p *plan) findOwners() {
 
 // owned returns the owner's own insert of a hook.
 func (v *View) owned(name string) (*slot, *insert, error) {
-	if s := (*v.own.Load())[name]; s != nil {
+	if s := v.own.Load().find(name); s != nil {
 		in, _ := lo.Find(s.inserts, func(in *insert) bool { return in.view == v })
 		return s, in, nil
 	}

@@ -24,7 +24,7 @@ type View struct {
 	owner *kernel.Owner
 	gate  Gate
 	// own holds the hooks that the owner inserted. It is copied on write, so an emit takes no lock.
-	own atomic.Pointer[map[string]*slot]
+	own atomic.Pointer[slots]
 	// base and at are set in a view that At made.
 	base *View
 	at   string
@@ -55,7 +55,7 @@ func (v *View) Place(caller source.Pos) string {
 // View returns the list bound to o.
 func (r *Registry) View(o *kernel.Owner, gate Gate) *View {
 	v := &View{r: r, owner: o, gate: gate}
-	v.own.Store(new(map[string]*slot))
+	v.own.Store(new(slots))
 	return v
 }
 
@@ -110,9 +110,30 @@ func Insert[T any](v *View, name, at string, opts Options) *kernel.Effect {
 
 func (v *View) editOwn(edit func(map[string]*slot)) {
 	own := map[string]*slot{}
-	maps.Copy(own, *v.own.Load())
+	maps.Copy(own, v.own.Load().byName)
 	edit(own)
-	v.own.Store(&own)
+	next := &slots{byName: own}
+	if len(own) <= fewSlots {
+		next.few = lo.Values(own)
+	}
+	v.own.Store(next)
+}
+
+// fewSlots is how many names are sooner compared than one is hashed.
+const fewSlots = 4
+
+type slots struct {
+	byName map[string]*slot
+	few    []*slot // the same, if they are few
+}
+
+func (ss *slots) find(name string) *slot {
+	for _, s := range ss.few {
+		if s.name == name {
+			return s
+		}
+	}
+	return ss.byName[name]
 }
 
 func (v *View) mayInsert(name string, typ reflect.Type, opts Options) error {

@@ -14,13 +14,14 @@ import (
 type Emit struct {
 	*emitted
 	rec           *recorder.Recorder
-	spare         []call // for the next handlers of one owner
-	sparedFor     *Owner
 	parent        *Span
-	current       *Span // of the last handler called, until its end is recorded
-	returned      bool  // that handler has, without an error
-	leave         bool  // and its owner is to be left
 	run, handling recorder.Span
+
+	calls    []call // for a streak of handlers of one owner
+	used     int
+	running  bool // the last of those used has been called
+	returned bool // it has returned without an error, and that is not recorded yet
+	leave    bool // its owner is to be left then
 }
 
 // emitted is the part of an emit that its handlers' contexts keep.
@@ -53,13 +54,12 @@ func (c *call) Value(key any) any {
 	return c.visit().Value(key)
 }
 
-// Open begins the visit of an emit, and returns its context. frame is that
-// of ctx, with a visit only if that is active.
-func (e *Emit) Open(ctx context.Context, frame Frame, set *Set, site *Site) context.Context {
-	k := site.owner.K
-	e.emitted = new(emitted)
-	e.rec, e.parent, e.span.site, e.scope, e.worker = k.Journal, frame.Span, site, frame.Scope, frame.Worker
-	return k.begin(ctx, &e.visit, frame.Visit, set, VisitInfo{Kind: "emit", Name: site.step.Hook, Depth: 1})
+// Open begins the visit of an emit within parent, which is VisitOf(ctx), and returns its context.
+func (e *Emit) Open(ctx context.Context, parent *Visit, set *Set, site *Site) context.Context {
+	k, frame := site.owner.K, From(ctx)
+	e.emitted = &emitted{span: Span{site: site}, scope: frame.Scope, worker: frame.Worker}
+	e.rec, e.parent = k.Journal, frame.Span
+	return k.begin(ctx, &e.visit, parent, set, VisitInfo{Kind: "emit", Name: site.step.Hook, Depth: 1})
 }
 
 // Visit returns the emit's visit.
@@ -72,8 +72,8 @@ func (e *Emit) Begin() { e.now().Close() }
 func (e *Emit) now() recorder.Moment {
 	now := e.rec.Now()
 	if e.returned {
-		now.End(&e.handling)
-		e.current, e.returned = nil, false
+		now.End(&e.handling, e.last().site.step)
+		e.returned = false
 	} else if e.run.Seq == 0 {
 		e.span.begin(now, &e.run, e.parent)
 	}
@@ -84,24 +84,31 @@ func (e *Emit) now() recorder.Moment {
 // of its owner come in a row from here on. Only those share an allocation: a context that one
 // plugin keeps must not keep another plugin.
 func (e *Emit) Call(site *Site, streak int) context.Context {
-	if len(e.spare) == 0 || e.sparedFor != site.owner {
-		e.spare, e.sparedFor = make([]call, streak), site.owner
+	calls, i := e.calls, e.used
+	renew := i == len(calls) || e.last().site.owner != site.owner
+	if renew {
+		calls, i = make([]call, streak), 0
 	}
-	c, last := &e.spare[0], e.current
-	c.span.site, c.emit, e.spare = site, e.emitted, e.spare[1:]
+	c := &calls[i]
+	c.span.site, c.emit = site, e.emitted
 	now := e.now()
 	c.span.begin(now, &e.handling, &e.span)
 	now.Close()
-	if e.current = &c.span; e.leave {
+	if e.leave {
 		e.leave = false
-		e.visit.Leave(last.site.owner)
+		e.visit.Leave(e.last().site.owner)
+	}
+	if e.used, e.running = i+1, true; renew {
+		e.calls = calls
 	}
 	return c
 }
 
+func (e *Emit) last() *Span { return &e.calls[e.used-1].span }
+
 // Leave lets o close, but not before the end of its handler has been recorded.
 func (e *Emit) Leave(o *Owner) {
-	if e.returned && e.current.site.owner == o {
+	if e.returned && e.last().site.owner == o {
 		e.leave = true
 	} else {
 		e.visit.Leave(o)
@@ -109,18 +116,18 @@ func (e *Emit) Leave(o *Owner) {
 }
 
 // Returned notes that the handler went well. The next Call, or Close, records that.
-func (e *Emit) Returned() { e.returned = true }
+func (e *Emit) Returned() { e.running, e.returned = false, true }
 
-// Failed records the end of the handler, if it has not returned well.
+// Failed records the end of the handler, if one is running.
 func (e *Emit) Failed(err error) {
-	if e.current == nil || e.returned {
+	if !e.running {
 		return
 	}
 	how, text := outcome(err)
 	now := e.rec.Now()
-	e.current.end(now, &e.handling, &e.span, how, text)
+	e.last().end(now, &e.handling, &e.span, how, text)
 	now.Close()
-	e.current = nil
+	e.running = false
 }
 
 // Close records the end of the emit, and ends its visit.

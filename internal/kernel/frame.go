@@ -45,6 +45,17 @@ func From(ctx context.Context) Frame {
 	return Frame{}
 }
 
+// VisitOf returns the visit that ctx belongs to, or nil if there is none or it has ended.
+func VisitOf(ctx context.Context) *Visit {
+	switch c := ctx.Value(frameKey{}).(type) {
+	case *Framed:
+		return c.Frame.Visit.Active()
+	case *call:
+		return c.emit.visit.Active()
+	}
+	return nil
+}
+
 // With returns a context that has the frame.
 func With(ctx context.Context, f Frame) context.Context { return &Framed{ctx, f} }
 

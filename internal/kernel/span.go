@@ -82,9 +82,9 @@ func (s *Span) End(err error) {
 
 func (s *Span) end(now recorder.Moment, run *recorder.Span, parent *Span, how journal.Outcome, text string) {
 	if how == journal.OK {
-		now.End(run)
+		now.End(run, s.site.step)
 	} else {
-		now.Fail(run, how, text)
+		now.Fail(run, s.site.step, how, text)
 	}
 	// One that gave up at a deadline stays linked: it is the one that the timeout must name.
 	if parent != nil && how != journal.TimedOut {

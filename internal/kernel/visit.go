@@ -48,7 +48,7 @@ type VisitInfo struct {
 
 // Begin starts a visit in a set. The context is cancelled when the visit is cut or ends.
 func (k *Kernel) Begin(ctx context.Context, v *Visit, set *Set, info VisitInfo) context.Context {
-	return k.begin(ctx, v, From(ctx).Visit.Active(), set, info)
+	return k.begin(ctx, v, VisitOf(ctx), set, info)
 }
 
 func (k *Kernel) begin(ctx context.Context, v, parent *Visit, set *Set, info VisitInfo) context.Context {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"iter"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -50,10 +51,10 @@ func (f *File) Write(events []journal.Event) {
 	for i, e := range events {
 		records[i] = wholeRecord(&e)
 	}
-	f.writeRecords(records, time.Time{})
+	f.writeRecords(slices.Values(records), time.Time{})
 }
 
-func (f *File) writeRecords(records []record, start time.Time) {
+func (f *File) writeRecords(records iter.Seq[record], start time.Time) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.done {
@@ -82,18 +83,17 @@ func (f *File) awaitWarning(ctx context.Context) {
 	}
 }
 
-func (f *File) write(records []record) (err error) {
-	for i := range records {
-		c := &records[i]
+func (f *File) write(records iter.Seq[record]) (err error) {
+	for c := range records {
 		if f.file == nil || f.size+int64(len(f.buf)) >= max(f.MaxBytes, 1) {
 			if err := f.rotate(c.event(f.enc.start).Time); err != nil {
 				return err
 			}
 		}
-		if f.buf, err = f.enc.append(f.buf, c); err != nil {
+		if f.buf, err = f.enc.append(f.buf, &c); err != nil {
 			return err
 		}
-		if f.track(c); len(f.buf) >= writeBytes {
+		if f.track(&c); len(f.buf) >= writeBytes {
 			if err := f.flush(); err != nil {
 				return err
 			}

@@ -43,7 +43,7 @@ func run(r *Recorder, step *Step, n int) {
 		var s Span
 		m := r.Now()
 		m.Begin(&s, step, 0)
-		m.End(&s)
+		m.End(&s, step)
 		m.Close()
 	}
 }

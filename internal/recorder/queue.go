@@ -1,7 +1,9 @@
 package recorder
 
 import (
+	"iter"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/journal"
@@ -23,7 +25,7 @@ type Sink interface {
 
 // recordSink is a sink that has no need of whole events.
 type recordSink interface {
-	writeRecords(records []record, start time.Time)
+	writeRecords(records iter.Seq[record], start time.Time)
 }
 
 // queue feeds one sink. Its pump is a goroutine that lives only while there is work, so an app
@@ -35,9 +37,8 @@ type queue struct {
 	lossless bool
 	// debug is nil, or says whether the sink wants events of that level. It runs under the lock.
 	debug func() bool
-	muted bool // it does not, as of the open moment
 
-	events          []record
+	events          batch
 	queued, written uint64
 	dropped         uint64 // and not yet reported
 	reported        time.Time
@@ -59,8 +60,8 @@ func (r *Recorder) attach(q *queue) {
 			backlog = append(backlog, wholeRecord(&e))
 		}
 	}
-	for i := range inOrder(backlog) {
-		q.push(r, &backlog[i])
+	for _, c := range inOrder(backlog) {
+		q.push(r, c)
 	}
 	if r.closed {
 		q.dropped = 0 // a report would go only to the sinks that are attached
@@ -68,25 +69,38 @@ func (r *Recorder) attach(q *queue) {
 		return
 	}
 	if r.sinks = append(r.sinks, q); q.lossless {
-		q.dropped += r.timing.evicted
+		q.dropped += r.timing.evicted()
 	}
 }
 
-func (q *queue) mustWait() bool { return q.lossless && len(q.events) >= 2*queueLimit }
+func (q *queue) mustWait() bool { return q.lossless && q.events.len >= 2*queueLimit }
 
-func (q *queue) push(r *Recorder, c *record) {
+func (q *queue) push(r *Recorder, c record) {
 	if q.debug != nil && (c.whole == nil || level(c.whole) == slog.LevelDebug) && !q.debug() {
 		return
 	}
-	if n := len(q.events); n >= queueLimit && (c.kind().Timing() || !q.lossless && n >= 2*queueLimit) {
+	if n := q.events.len; n >= queueLimit && (c.kind().Timing() || !q.lossless && n >= 2*queueLimit) {
 		q.dropped++
 		return
 	}
 	q.enqueue(r, c)
 }
 
-func (q *queue) enqueue(r *Recorder, c *record) {
-	q.events = append(q.events, *c)
+// pushMarks is push for the last n marks of p.
+func (q *queue) pushMarks(r *Recorder, p *page, n int) {
+	if q.debug != nil && !q.debug() {
+		return
+	}
+	taken := min(n, max(queueLimit-q.events.len, 0))
+	if q.dropped += uint64(n - taken); taken > 0 {
+		q.events.addMarks(p, p.n-n, p.n-n+taken)
+		q.queued += uint64(taken)
+		q.start(r)
+	}
+}
+
+func (q *queue) enqueue(r *Recorder, c record) {
+	q.events.add(c)
 	q.queued++
 	q.start(r)
 }
@@ -116,34 +130,36 @@ func (q *queue) report(r *Recorder) {
 	}
 	// Only this sink missed them: the journal itself is whole.
 	e.Time, e.Detail = q.reported, "from the log only"
-	q.enqueue(r, &record{whole: &e})
+	q.enqueue(r, wholeRecord(&e))
 }
 
 func (q *queue) pump(r *Recorder) {
-	var batch []record
+	var taken batch
 	r.mu.Lock()
-	for len(q.events) > 0 || q.dropped > 0 {
-		if len(q.events) == 0 || time.Since(q.reported) >= reportEvery {
+	for q.events.len > 0 || q.dropped > 0 {
+		if q.events.len == 0 || time.Since(q.reported) >= reportEvery {
 			q.report(r)
 		}
-		batch, q.events = q.events, batch[:0]
+		taken, q.events = q.events, taken
+		taken.seal()
 		r.room.Broadcast()
 		r.mu.Unlock()
 		if direct, ok := q.sink.(recordSink); ok {
-			direct.writeRecords(batch, r.start)
+			direct.writeRecords(taken.all, r.start)
 		} else {
-			q.sink.Write(expand(batch, r.start))
+			q.sink.Write(expand(slices.Collect(taken.all), r.start))
 		}
 		r.mu.Lock()
-		q.written += uint64(len(batch))
+		q.written += uint64(taken.len)
+		taken.empty(&r.timing)
 	}
 	if q.closing {
 		r.mu.Unlock()
 		q.sink.Close()
 		r.mu.Lock()
 	}
-	if q.pumping = false; cap(q.events) > 256 {
-		q.events = nil
+	if q.pumping = false; cap(q.events.pieces) > 256 {
+		q.events.pieces = nil
 	}
 	r.room.Broadcast()
 	r.mu.Unlock()

@@ -39,7 +39,7 @@ func TestStructuralEventsWaitForRoom(t *testing.T) {
 		r, sink := stalled()
 		go flood(r, journal.KindUndo, 3*queueLimit)
 		synctest.Wait()
-		equal(t, len(r.sinks[0].events), 2*queueLimit)
+		equal(t, r.sinks[0].events.len, 2*queueLimit)
 		flood(r, journal.KindEmit, 1) // never waits
 		close(sink.open)
 		synctest.Wait()

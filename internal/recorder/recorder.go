@@ -26,17 +26,19 @@ type Recorder struct {
 	last  time.Duration // the time of the last event, since start
 	state journal.State
 	past  journal.State // the fold of the structural events that have left memory
-	// Two rings, so that a flood of timing events cannot push out structural ones.
-	structural, timing ring
-	sinks              []*queue
-	changed            chan struct{} // closed by the next event; nil while nobody follows
-	closed             bool
+	// Two stores, so that a flood of timing events cannot push out structural ones.
+	structural ring
+	timing     pages
+	fresh      int // marks of the open moment that the sinks don't have yet
+	sinks      []*queue
+	changed    chan struct{} // closed by the next event; nil while nobody follows
+	closed     bool
 }
 
 // New returns a recorder that keeps the last keep events of each class in memory.
 func New(keep int) *Recorder {
 	keep = max(keep, 1)
-	r := &Recorder{start: time.Now(), structural: ring{limit: keep}, timing: ring{limit: keep}}
+	r := &Recorder{start: time.Now(), structural: ring{limit: keep}, timing: pages{limit: keep}}
 	r.room.L = &r.mu
 	return r
 }
@@ -68,18 +70,17 @@ func (r *Recorder) advance(reading time.Duration) time.Duration {
 func (r *Recorder) add(e *journal.Event, at time.Duration) {
 	r.seq++
 	e.Seq, e.Time = r.seq, r.start.Add(at)
-	c := wholeRecord(e)
 	if e.Kind.Timing() {
-		*r.timing.next() = c
+		r.timing.addWhole(e)
 	} else {
 		if r.structural.full() {
-			r.past.Apply(*r.structural.events[r.structural.oldest].whole)
+			r.past.Apply(*r.structural.events[r.structural.oldest])
 		}
-		*r.structural.next() = c
+		r.structural.push(e)
 		r.state.Apply(*e)
 	}
 	for _, q := range r.sinks {
-		q.push(r, &c)
+		q.push(r, wholeRecord(e))
 	}
 	r.wake()
 }
@@ -121,9 +122,7 @@ func markOf(s *journal.State) (mark journal.Event) {
 func (r *Recorder) KeepHistory(limit int) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if limit > r.structural.limit {
-		r.structural.events, r.structural.oldest, r.structural.limit = r.structural.appendAfter(nil, 0), 0, limit
-	}
+	r.structural.widen(limit)
 }
 
 func fold(events []journal.Event) *journal.State {

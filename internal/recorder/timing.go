@@ -8,24 +8,24 @@ import (
 )
 
 // Step is what all runs of one handler, or other step, have in common. Memory keeps it after its
-// plugin has gone, so it holds text alone. It must not change once it has been recorded.
+// plugin has gone, so it holds text alone. It must not be changed once it has been recorded.
 type Step struct {
 	Owner                string
 	Instance             uint64
 	At, Type, Name, Hook string
 	Emit                 bool // it is an emit, and has no Type or Name
 
+	place   int                    // among the subjects of the page that last had it; guarded by the recorder's lock
 	encoded atomic.Pointer[[]byte] // as a file has it
 }
 
 // Span is a run of a step that has begun.
 type Span struct {
-	Step       *Step
 	Seq, Cause uint64
 	Began      time.Duration // since the recorder's start
 }
 
-// record is an event as memory and the queues keep it. A beginning, or an end that went well, is
+// record is an event on its way to a reader. A beginning, or an end that went well, is
 // a few numbers and a step, and becomes a journal.Event only when it is read. Others are whole.
 type record struct {
 	whole           *journal.Event
@@ -76,63 +76,3 @@ func expand(records []record, start time.Time) []journal.Event {
 	}
 	return events
 }
-
-// Moment is one reading of the clock and one turn of the lock, which the end of a step and the
-// beginning of the next can share. No user code may run until Close.
-type Moment struct {
-	r  *Recorder
-	at time.Duration
-}
-
-// Now opens a moment.
-func (r *Recorder) Now() Moment {
-	at := time.Since(r.start)
-	r.mu.Lock()
-	for _, q := range r.sinks {
-		q.muted = q.debug != nil && !q.debug()
-	}
-	return Moment{r, r.advance(at)}
-}
-
-// Close ends the moment.
-func (m Moment) Close() {
-	m.r.wake()
-	m.r.mu.Unlock()
-}
-
-// Begin records the beginning of a run of step, within the one numbered cause, and sets s to it.
-func (m Moment) Begin(s *Span, step *Step, cause uint64) {
-	s.Step, s.Cause, s.Began = step, cause, m.at
-	s.Seq = m.add(step, 0, cause, 0)
-}
-
-// End records that s went well.
-func (m Moment) End(s *Span) { m.add(s.Step, s.Seq, s.Cause, m.at-s.Began) }
-
-// Fail records that s did not.
-func (m Moment) Fail(s *Span, outcome journal.Outcome, text string) {
-	c := record{step: s.Step, ref: s.Seq, cause: s.Cause, took: m.at - s.Began}
-	e := c.event(m.r.start)
-	e.Outcome, e.Error = outcome, clip(text)
-	m.r.add(&e, m.at)
-}
-
-func (m Moment) add(step *Step, ref, cause uint64, took time.Duration) uint64 {
-	r := m.r
-	r.seq++
-	c := r.timing.next()
-	c.whole, c.step, c.seq, c.ref, c.cause, c.at, c.took = nil, step, r.seq, ref, cause, m.at, took
-	for _, q := range r.sinks {
-		switch {
-		case q.muted:
-		case len(q.events) >= queueLimit:
-			q.dropped++
-		default:
-			q.enqueue(r, c)
-		}
-	}
-	return r.seq
-}
-
-// Elapsed returns for how long s has been running.
-func (r *Recorder) Elapsed(s *Span) time.Duration { return time.Since(r.start) - s.Began }

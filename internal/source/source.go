@@ -91,15 +91,18 @@ func split(full string) (pkg, name string) {
 	return pkg, name
 }
 
-// Depth counts the calls of fn on the stack of this goroutine. fn must not be inlined.
-func Depth(fn any) int {
-	entry := reflect.ValueOf(fn).Pointer()
+// Depth counts the calls of fns on the stack of this goroutine. They must not be inlined.
+func Depth(fns ...any) int {
+	entries := make([]uintptr, 0, 2)
+	for _, fn := range fns {
+		entries = append(entries, reflect.ValueOf(fn).Pointer())
+	}
 	var pcs [256]uintptr
 	count := 0
 	for skip := 2; ; skip += len(pcs) {
 		n := runtime.Callers(skip, pcs[:])
 		for _, pc := range pcs[:n] {
-			if f := runtime.FuncForPC(pc - 1); f != nil && f.Entry() == entry && f.Name() == runtime.FuncForPC(entry).Name() {
+			if f := runtime.FuncForPC(pc - 1); f != nil && slices.Contains(entries, f.Entry()) && f.Name() == runtime.FuncForPC(f.Entry()).Name() {
 				count++
 			}
 		}
