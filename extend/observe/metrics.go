@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/subtle"
 	"fmt"
+	"log/slog"
 	"strconv"
 	"time"
 
@@ -13,21 +14,24 @@ import (
 	"github.com/prometheus/common/expfmt"
 	"github.com/samber/lo"
 
+	"github.com/tenonfx/tenon/app/cluster"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/http"
+	"github.com/tenonfx/tenon/plugin"
 )
 
 type metrics struct {
-	registry                  *prometheus.Registry
+	workers                   workers
 	requests, emits, handlers *histogram
 	missed                    prometheus.Counter
 	token                     string
 }
 
-func newMetrics(j *hooks.Journal, s settings) *metrics {
+func newMetrics(self *plugin.Instance, j *hooks.Journal, log *slog.Logger, s settings) *metrics {
+	registry := prometheus.NewRegistry()
 	m := &metrics{
-		registry: prometheus.NewRegistry(),
+		workers: workers{self: self, own: registry, log: log, timeout: s.CheckTimeout},
 		requests: newHistogram("tenon_http_request_duration_seconds", "Time until a request had its answer.",
 			s.MaxSeries, "plugin", "route", "method", "status"),
 		emits: newHistogram("tenon_hook_emit_duration_seconds", "Time of an emit, with all its handlers.",
@@ -39,7 +43,12 @@ func newMetrics(j *hooks.Journal, s settings) *metrics {
 		}),
 		token: s.MetricsToken,
 	}
-	m.registry.MustRegister(m.requests, m.emits, m.handlers, m.missed, pluginGauge(j),
+	worker := prometheus.Labels{}
+	if !cluster.Single(self) {
+		worker["worker"] = strconv.Itoa(cluster.Self(self).Slot)
+		collect.Handle(self, m.workers.answer)
+	}
+	prometheus.WrapRegistererWith(worker, registry).MustRegister(m.requests, m.emits, m.handlers, m.missed, pluginGauge(j),
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
 }
@@ -84,7 +93,7 @@ func (m *metrics) serve(c *fiber.Ctx) error {
 		c.Set(fiber.HeaderWWWAuthenticate, "Bearer")
 		return fiber.ErrUnauthorized
 	}
-	families, err := m.registry.Gather()
+	families, err := m.workers.gather(c.UserContext())
 	if err != nil {
 		return fmt.Errorf("gather metrics: %w", err)
 	}

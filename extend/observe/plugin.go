@@ -56,7 +56,7 @@ func register(self *plugin.Instance, r *http.Router, j *hooks.Journal, log *slog
 		noStore.Get(s.ReadyPath, (&probe{checks: Readiness, self: self, log: log, timeout: s.CheckTimeout}).serve)
 	}
 	if s.MetricsPath != "" {
-		m := newMetrics(j, s)
+		m := newMetrics(self, j, log, s)
 		r.Use("observe.metrics", m.measure)
 		noStore.Get(s.MetricsPath, m.serve)
 		self.Go("hook metrics", m.follower(j))

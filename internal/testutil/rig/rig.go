@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"net"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -81,12 +82,30 @@ func (m *Machine) Worker(slot int, more ...fx.Option) *Process {
 	return p
 }
 
+// Listening gives a worker a port of its own, so it cannot be in a synctest bubble.
+func Listening(t *testing.T) fx.Option {
+	ln, err := net.Listen("tcp", "127.0.0.1:0")
+	tu.OK(t, err)
+	t.Cleanup(func() { _ = ln.Close() })
+	return listening{fx.Options(), ln}
+}
+
+type listening struct {
+	fx.Option
+	net.Listener
+}
+
 func (m *Machine) child(role bus.Role, slot int, more []fx.Option) (*Process, *engine.Child, fx.Option) {
 	m.pids++
 	self, ready := bus.Process{Machine: m.id, Role: role, Slot: slot, PID: m.pids}, make(chan struct{})
 	close(ready)
 	p := &Process{ID: self.ID()}
 	c := &engine.Child{Self: self, Started: m.started, Bus: wire{m.hub.Join(self), &p.Cut}, Ready: ready, Bind: func(string) error { return nil }}
+	for _, option := range more {
+		if l, ok := option.(listening); ok {
+			c.Listener = l.Listener
+		}
+	}
 	shared := store.Driver("rig", struct{}{}, func(context.Context, string, struct{}) (store.Store, error) { return keptOpen{m.store}, nil })
 	return p, c, fx.Options(directive.New(c), app.Dir(m.Dir), shared, m.opts, fx.Options(more...))
 }
