@@ -93,8 +93,12 @@ func (in *Instance) build(ctx context.Context, loaded map[string]*Instance) (err
 		var injected error
 		app := fx.New(
 			// The logger is the one thing that fx builds after all providers and before all invokes.
-			fx.WithLogger(func(s fx.Shutdowner) fxevent.Logger {
-				if container, injected = fxpeek.Container(s); injected == nil {
+			fx.WithLogger(func(own struct {
+				fx.In
+				Shutdowner fx.Shutdowner `optional:"true"` // fx provides nothing once an option has failed
+			},
+			) fxevent.Logger {
+				if container, injected = fxpeek.Container(own.Shutdowner); injected == nil {
 					injected = in.inject(container)
 				}
 				return t

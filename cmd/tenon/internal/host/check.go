@@ -3,6 +3,7 @@ package host
 import (
 	"cmp"
 	"fmt"
+	"log/slog"
 	"strings"
 
 	"github.com/samber/lo"
@@ -25,7 +26,7 @@ func checkCommand() *cobra.Command {
 		ValidArgsFunction: folderArg,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			var order []string
-			err := look(cmd, args, fx.Invoke(func(host *plugin.Host, j *hooks.Journal) error {
+			err := look(cmd, args, slog.LevelWarn, fx.Invoke(func(host *plugin.Host, j *hooks.Journal) error {
 				order = lo.FilterMap(j.State().Plugins(), func(p journal.Plugin, _ int) (string, bool) {
 					return p.Name, p.Status == journal.Loading && !strings.HasSuffix(p.Name, ":agent")
 				})

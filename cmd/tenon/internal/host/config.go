@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"log/slog"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -28,7 +29,8 @@ func configCommand() *cobra.Command {
 				return cli.Usagef("--explain needs a key, such as http.addr")
 			}
 			var cfg *config.Config
-			err := look(cmd, args, plugin.Setup(func(list *hooks.List, c *config.Config) error {
+			// The journal would warn of the handler below, as of any that fails.
+			err := look(cmd, args, slog.LevelError, plugin.Setup(func(list *hooks.List, c *config.Config) error {
 				cfg = c
 				return hooks.ConfigDidLoad.Register(list, func(context.Context) error { return errSeen }).Err()
 			}))

@@ -68,12 +68,12 @@ func inspecting(cmd *cobra.Command, level slog.Level, only ...string) fx.Option 
 var errSeen = errors.New("the command has seen enough")
 
 // look builds an app until one of opts returns errSeen, which has the host undo all that it built.
-func look(cmd *cobra.Command, args []string, opts ...fx.Option) error {
+func look(cmd *cobra.Command, args []string, level slog.Level, opts ...fx.Option) error {
 	base, err := bundle(args...)
 	if err != nil {
 		return err
 	}
-	if err := fx.New(slices.Concat([]fx.Option{base, inspecting(cmd, slog.LevelWarn)}, opts)...).Err(); !errors.Is(err, errSeen) {
+	if err := fx.New(slices.Concat([]fx.Option{base, inspecting(cmd, level)}, opts)...).Err(); !errors.Is(err, errSeen) {
 		return cause(err)
 	}
 	return nil
