@@ -8,8 +8,15 @@ type index[K, V comparable] map[K][]V
 
 func (x index[K, V]) add(key K, v V) { x[key] = append(x[key], v) }
 
+// remove looks from the end, as an unload undoes the newest first.
 func (x index[K, V]) remove(key K, v V) {
-	if x[key] = slices.DeleteFunc(x[key], func(other V) bool { return other == v }); len(x[key]) == 0 {
+	for i, other := range slices.Backward(x[key]) {
+		if other == v {
+			x[key] = slices.Delete(x[key], i, i+1)
+			break
+		}
+	}
+	if len(x[key]) == 0 {
 		delete(x, key)
 	}
 }

@@ -68,14 +68,12 @@ func (s *Server) begin(t *table, cn *conn, c *fiber.Ctx) *request {
 // run calls a handler as its owner.
 func (r *request) run(at *site, h fiber.Handler) (err error) {
 	o, caller := at.owner(), r.owner
-	if !slices.Contains(r.entered, o) {
-		if !r.visit.Enter(o) {
-			return fiber.ErrServiceUnavailable
-		}
-		r.entered = append(r.entered, o)
+	if !r.enter(o) {
+		return fiber.ErrServiceUnavailable
 	}
-	r.become(o)
-	returned := false
+	outer := r.ctx
+	untouched := r.become(o)
+	inner, returned := r.ctx, false
 	defer func() {
 		if !returned {
 			err = kernel.ErrPanic
@@ -86,7 +84,13 @@ func (r *request) run(at *site, h fiber.Handler) (err error) {
 		if r.streamer == nil && r.streaming() {
 			r.streamer = o
 		}
-		if caller != nil {
+		switch {
+		case caller == nil:
+		case untouched && r.c.UserContext() == inner:
+			// Nobody has added to the caller's context, so it can have that back.
+			r.owner, r.ctx = caller, outer
+			r.c.SetUserContext(outer)
+		default:
 			r.become(caller)
 		}
 	}()
@@ -95,13 +99,25 @@ func (r *request) run(at *site, h fiber.Handler) (err error) {
 	return err
 }
 
+func (r *request) enter(o *kernel.Owner) bool {
+	if !slices.Contains(r.entered, o) {
+		if !r.visit.Enter(o) {
+			return false
+		}
+		r.entered = append(r.entered, o)
+	}
+	return true
+}
+
 // become makes the user context o's. It wraps and never alters: others may hold what was there,
-// and it may have a middleware's values and deadline.
-func (r *request) become(o *kernel.Owner) {
-	if ctx := r.c.UserContext(); o != r.owner || ctx != r.ctx {
+// and it may have a middleware's values and deadline. It reports whether no handler had replaced it.
+func (r *request) become(o *kernel.Owner) (untouched bool) {
+	ctx := r.c.UserContext()
+	if untouched = ctx == r.ctx; o != r.owner || !untouched {
 		r.owner, r.ctx = o, kernel.With(ctx, kernel.Frame{Owner: o, Visit: &r.visit, Scope: r.scope})
 		r.c.SetUserContext(r.ctx)
 	}
+	return untouched
 }
 
 // first reports whether the middleware is yet to run, and notes that it now does.
@@ -118,6 +134,9 @@ func (e *entry) arrive(c *fiber.Ctx) error {
 	r := requestOf(c)
 	if r.route == nil {
 		e.once.Do(func() { r.table.survey(e) })
+		if e.direct {
+			r.enter(e.owner())
+		}
 		for _, o := range e.near {
 			r.visit.Near(o)
 		}

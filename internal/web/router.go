@@ -119,6 +119,7 @@ func (r *Router) Add(at source.Pos, method, path string, handlers []fiber.Handle
 		},
 		Detach: func() {
 			s.routes.remove(rt.pattern.key, rt)
+			s.owned.remove(rt.owner(), rt)
 			s.routeChanged(rt)
 		},
 	})
@@ -150,6 +151,7 @@ func (s *Server) addRoute(rt *route) error {
 		}
 	}
 	s.routes.add(rt.pattern.key, rt)
+	s.owned.add(rt.owner(), rt)
 	s.routeChanged(rt)
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/order"
 	"github.com/tenonfx/tenon/internal/scope"
 )
 
@@ -28,6 +29,7 @@ type Server struct {
 	// Guarded by the kernel's lock.
 	cfg        Config
 	routes     index[string, *route]
+	owned      index[*kernel.Owner, *route] // the same, oldest first
 	middleware index[string, *middleware]
 	catchers   map[*kernel.Owner]*catcher
 	guards     map[string]*guard
@@ -40,7 +42,7 @@ type Server struct {
 func NewServer(k *kernel.Kernel, reg *scope.Registry) *Server {
 	s := &Server{
 		k: k, reg: reg, cfg: defaults(),
-		routes: index[string, *route]{}, middleware: index[string, *middleware]{},
+		routes: index[string, *route]{}, owned: index[*kernel.Owner, *route]{}, middleware: index[string, *middleware]{},
 		catchers: map[*kernel.Owner]*catcher{}, guards: map[string]*guard{},
 	}
 	reg.Allow(reflect.TypeFor[*fiber.Ctx]())
@@ -74,6 +76,8 @@ func (s *Server) Prepare(next *kernel.Set) (publish func(), err error) {
 			fault(&m.site, s.checkActions(next, &m.site))
 		}
 	}
+	var last *kernel.Owner
+	var lastIsFresh bool
 	for _, rt := range routes {
 		if next.Paused(rt.owner()) {
 			continue // it answers nothing, and its successor will be checked
@@ -86,7 +90,10 @@ func (s *Server) Prepare(next *kernel.Set) (publish func(), err error) {
 				fault(&rt.site, conflict(&other.site))
 			}
 		}
-		if fault(&rt.site, s.checkGuards(rt, fresh(&rt.site), l)); fresh(&rt.site) {
+		if rt.owner() != last {
+			last, lastIsFresh = rt.owner(), fresh(&rt.site)
+		}
+		if fault(&rt.site, s.checkGuards(rt, lastIsFresh, l)); lastIsFresh {
 			fault(&rt.site, s.checkActions(next, &rt.site))
 		}
 	}
@@ -115,8 +122,19 @@ func (s *Server) Release() {
 	}
 }
 
+// pickRoutes returns the routes of a set in the order of a fresh boot. Taken owner by owner, they
+// are in that order already if all were added in one stage of the load, as is usual.
 func (s *Server) pickRoutes(set *kernel.Set) []*route {
-	return kernel.Pick(set, s.routes.all(), func(rt *route) *kernel.Effect { return rt.effect })
+	routes := make([]*route, 0, len(s.routes))
+	for _, o := range set.Owners {
+		routes = append(routes, s.owned[o]...)
+	}
+	if slices.ContainsFunc(routes, func(rt *route) bool {
+		return rt.effect.Stage != routes[0].effect.Stage || rt.effect.Stage >= order.Running
+	}) {
+		return kernel.Pick(set, routes, func(rt *route) *kernel.Effect { return rt.effect })
+	}
+	return routes
 }
 
 // served reports whether what o registers takes effect at once, with no commit to check it.

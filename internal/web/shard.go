@@ -16,54 +16,69 @@ const shardSize = 16
 // share their first three characters, so each shard has an app of its own. Shards are worked out
 // when a request first needs them: a change then costs little, however many routes there are.
 type shard struct {
-	below func() map[string]*shard // by the next segment of the path, in lower case
-	app   func() *fiber.App        // for the paths that no shard below takes
+	table   *table
+	entries []*entry // those whose prefixes are above, at or below the shard's
+	length  int      // of the prefix
+
+	splitOnce, buildOnce sync.Once
+	below                map[string]*shard // by the next segment of the path, in lower case
+	app                  *fiber.App        // for the paths that no shard below takes
 }
 
-// newShard takes the routes that are above, at or below a prefix of the given length.
-func (t *table) newShard(entries []*entry, length int) *shard {
-	deeper := func(e *entry) bool { return len(e.pattern.prefix) > length }
-	s := &shard{}
-	s.below = sync.OnceValue(func() map[string]*shard {
-		if len(entries) <= shardSize {
-			return nil
+func (s *shard) isBelow(e *entry) bool { return len(e.pattern.prefix) > s.length }
+
+func (s *shard) split() {
+	if len(s.entries) <= shardSize {
+		return
+	}
+	s.below = map[string]*shard{}
+	var above []*entry
+	for rest, n := s.entries, 0; len(rest) > 0; rest = rest[n:] {
+		if n = 1; !s.isBelow(rest[0]) {
+			above = append(above, rest[0])
+			continue
 		}
-		var above []*entry
-		groups := map[string][]*entry{}
-		for _, e := range entries {
-			if deeper(e) {
-				segment, _, _ := strings.Cut(e.pattern.prefix[length+1:], "/")
-				groups[segment] = append(groups[segment], e)
-			} else {
-				above = append(above, e)
-			}
+		segment, _, _ := strings.Cut(rest[0].pattern.prefix[s.length+1:], "/")
+		prefix := rest[0].pattern.prefix[:s.length+1+len(segment)]
+		// Neighbours tend to go to one shard, which then needs no copy of them.
+		for n < len(rest) && within(rest[n].pattern.prefix, prefix) {
+			n++
 		}
-		below := make(map[string]*shard, len(groups))
-		for segment, group := range groups {
-			if len(above) > 0 {
-				group = append(group, above...)
-				slices.SortFunc(group, func(a, b *entry) int { return cmp.Compare(a.index, b.index) })
-			}
-			below[segment] = t.newShard(group, length+1+len(segment))
+		if sub := s.below[segment]; sub != nil {
+			sub.entries = append(sub.entries, rest[:n]...)
+		} else {
+			s.below[segment] = &shard{table: s.table, entries: rest[:n:n], length: len(prefix)}
 		}
-		return below
-	})
-	s.app = sync.OnceValue(func() *fiber.App {
-		switch {
-		case len(s.below()) > 0:
-			return t.newApp(slices.DeleteFunc(slices.Clone(entries), deeper), false)
-		case s == t.root:
-			return t.whole()
-		}
-		return t.newApp(entries, false)
-	})
-	return s
+	}
+	if len(above) == 0 {
+		return
+	}
+	for _, sub := range s.below {
+		sub.entries = append(sub.entries, above...)
+		slices.SortFunc(sub.entries, func(a, b *entry) int { return cmp.Compare(a.index, b.index) })
+	}
+}
+
+func within(path, prefix string) bool {
+	rest, ok := strings.CutPrefix(path, prefix)
+	return ok && (rest == "" || rest[0] == '/')
+}
+
+func (s *shard) build() {
+	switch t := s.table; {
+	case len(s.below) > 0:
+		s.app = t.newApp(slices.DeleteFunc(slices.Clone(s.entries), s.isBelow), false)
+	case s == t.root:
+		s.app = t.whole()
+	default:
+		s.app = t.newApp(s.entries, false)
+	}
 }
 
 // find returns an app that has every route that can match the path.
 func (s *shard) find(path []byte) *fiber.App {
 	segment := make([]byte, 0, 64)
-	for below := s.below(); len(below) > 0 && len(path) > 0; below = s.below() {
+	for s.splitOnce.Do(s.split); len(s.below) > 0 && len(path) > 0; s.splitOnce.Do(s.split) {
 		segment = segment[:0]
 		for path = path[1:]; len(path) > 0 && path[0] != '/'; path = path[1:] {
 			ch := path[0]
@@ -72,13 +87,14 @@ func (s *shard) find(path []byte) *fiber.App {
 			}
 			segment = append(segment, ch)
 		}
-		next := below[string(segment)]
+		next := s.below[string(segment)]
 		if next == nil {
 			break
 		}
 		s = next
 	}
-	return s.app()
+	s.buildOnce.Do(s.build)
+	return s.app
 }
 
 // newApp returns an app with the global middleware and these routes. Unless they are all of the

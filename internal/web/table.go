@@ -36,6 +36,7 @@ type entry struct {
 	near []*kernel.Owner // those that it needs, and that each later route needs that c.Next may lead to
 	// recheck has the guards that it brings in only if the path was rewritten into their reach.
 	recheck []*placed
+	direct  bool // its own handler comes first, and its owner is left out of near
 }
 
 func (s *Server) build(l *lineup, routes []*route) *table {
@@ -64,7 +65,7 @@ func (s *Server) build(l *lineup, routes []*route) *table {
 			t.owners = append(t.owners, rt.owner())
 		}
 	}
-	t.root = t.newShard(t.entries, 0)
+	t.root = &shard{table: t, entries: t.entries}
 	t.whole = sync.OnceValue(func() *fiber.App { return t.newApp(t.entries, true) })
 	t.owners = slices.DeleteFunc(lo.Uniq(t.owners), l.set.Paused)
 	t.hold, _ = kernel.NewHold(t.owners)
@@ -166,6 +167,9 @@ func (t *table) survey(e *entry) {
 		may, plainly := e.brings(p)
 		return may && !plainly
 	})
+	if len(t.needs(e)) == 1 && len(e.recheck)+len(shutters(e.route, t.lineup, t.lapsed)) == 0 && !t.set.Paused(e.owner()) {
+		e.direct, e.near = true, e.near[1:]
+	}
 }
 
 // waits reports whether the request is bound for a paused owner, before any handler has seen it.
