@@ -1,16 +1,20 @@
 package plugin_test
 
 import (
+	"context"
 	"log/slog"
 	"testing"
 
+	"github.com/gofiber/fiber/v2"
 	"github.com/samber/lo"
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/app"
 	"github.com/tenonfx/tenon/app/apptest"
+	"github.com/tenonfx/tenon/di"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/store/sqlite"
+	"github.com/tenonfx/tenon/http"
 	tu "github.com/tenonfx/tenon/internal/testutil"
 	"github.com/tenonfx/tenon/plugin"
 )
@@ -54,4 +58,34 @@ func TestPersistWithoutAStoreChangesNothing(t *testing.T) {
 	a := apptest.Start(t, apptest.Env("TENON_ENV", "prod"), tu.Plugin("p"))
 	tu.Fails(t, tu.Err(a.Host.Unload(t.Context(), "p", plugin.Persist())), hooks.ErrNoStore)
 	tu.Equal(t, tu.Active(a.Journal), []string{"p"})
+}
+
+func TestWhatRanWithoutAPluginBootsWithoutIt(t *testing.T) {
+	type (
+		till    struct{}
+		receipt struct{}
+	)
+	var notes tu.Notes
+	var list *hooks.List
+	opts := fx.Options(sqlite.Module(), app.Dir(t.TempDir()),
+		tu.Plugin("shop", fx.Supply(&till{}), di.Export[*till](di.Public), fx.Populate(&list), fx.Invoke(func(l *hooks.List) { l.InsertHook("sold", hooks.Durable()) })),
+		di.PerRequest(func(*till) *receipt { return &receipt{} }),
+		fx.Invoke(func(l *hooks.List, r *http.Router) {
+			l.InsertHook("counted", hooks.After("sold"))
+			l.RegisterHook("sold", func(context.Context, any) error { notes.Add("heard"); return nil })
+			hooks.Hook[any]("sold").Project(l, func(context.Context, hooks.Event[any]) error { notes.Add("projected"); return nil })
+			r.Get("/", http.Action(func(*receipt, *fiber.Ctx) error { return nil }))
+		}))
+	a := apptest.Start(t, opts)
+	tu.Changed(t)(a.Host.Unload(t.Context(), "shop", plugin.Persist()))
+	tu.OK(t, a.Hooks.RegisterHook("sold", func(context.Context, any) error { return nil }).Err())
+	tu.OK(t, a.Stop())
+
+	a = apptest.Start(t, opts)
+	tu.Equal(t, a.Get("/").Status, 500)
+	tu.Fails(t, a.Hooks.RegisterHook("slod", func(context.Context, any) error { return nil }).Err(), hooks.ErrNotInserted)
+	tu.Changed(t)(a.Host.Load(t.Context(), "shop"))
+	tu.Equal(t, a.Get("/").Status, 200)
+	tu.OK(t, list.EmitHook(t.Context(), "sold", nil))
+	notes.Expect(t, "projected", "heard")
 }

@@ -155,3 +155,11 @@ func TestAConsumerRunsInOneWorkerAndFailsOver(t *testing.T) {
 	tu.OK(t, placed.Emit(t.Context(), workers[2-first].Hooks, 2))
 	tu.Equal(t, tu.Recv(t, got), [2]int{3 - first, 2})
 }
+
+func TestAWorkerBootsThoughAHookThatItHandlesWasUnloaded(t *testing.T) {
+	m := newMachine(t)
+	opts := fx.Options(site(fine, fx.Invoke(func(list *hooks.List) { list.InsertHook("seen") })),
+		fx.Invoke(func(list *hooks.List) { list.RegisterHook("seen", func(context.Context, any) error { return nil }) }))
+	tu.Changed(t)(m.worker(1, opts).Host.Unload(t.Context(), "site"))
+	serve(t, "/", "404", m.worker(2, opts))
+}

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -16,12 +17,14 @@ const ChangeStream = "tenon.overrides"
 
 // Change is the payload, version 1, of an event in ChangeStream.
 type Change struct {
-	Plugin   string      `json:"plugin"` // the one that the operator named
-	Loaded   []string    `json:"loaded,omitempty"`
-	Unloaded []string    `json:"unloaded,omitempty"`
-	Cleared  []string    `json:"cleared,omitempty"`
-	Deployed *Deployment `json:"deployed,omitempty"`
-	Removed  bool        `json:"removed,omitempty"`
+	Plugin   string   `json:"plugin"` // the one that the operator named
+	Loaded   []string `json:"loaded,omitempty"`
+	Unloaded []string `json:"unloaded,omitempty"`
+	Cleared  []string `json:"cleared,omitempty"`
+	// Offered is what each of the Unloaded had, that others may refer to without depending on it.
+	Offered  map[string][]string `json:"offered,omitempty"`
+	Deployed *Deployment         `json:"deployed,omitempty"`
+	Removed  bool                `json:"removed,omitempty"`
 
 	// In a cluster, a change is the verdict on the Proposal whose Seq it Decides. Without a Refusal that is yes.
 	Proposal *Proposal `json:"proposal,omitempty"`
@@ -40,6 +43,7 @@ type Deployment struct {
 type Decided struct {
 	Overrides   map[string]Override
 	Deployments map[string]Deployment
+	Offered     map[string][]string // by the plugins that an override has unloaded
 
 	read uint64
 	open []*Motion // without a verdict
@@ -47,7 +51,7 @@ type Decided struct {
 
 // ReadChanges folds the whole stream.
 func ReadChanges(ctx context.Context, s store.Store) (d *Decided, err error) {
-	d = &Decided{Overrides: map[string]Override{}, Deployments: map[string]Deployment{}}
+	d = &Decided{Overrides: map[string]Override{}, Deployments: map[string]Deployment{}, Offered: map[string][]string{}}
 	d.read, err = eachChange(ctx, s, 0, func(e store.Event, change Change) {
 		i := slices.IndexFunc(d.open, func(m *Motion) bool { return m.Seq == change.Decides })
 		switch {
@@ -111,6 +115,11 @@ func (d *Decided) add(change Change, at time.Time) {
 		delete(d.Deployments, change.Plugin)
 		delete(d.Overrides, change.Plugin)
 	}
+	maps.Copy(d.Offered, change.Offered)
+	maps.DeleteFunc(d.Offered, func(name string, _ []string) bool {
+		o, overridden := d.Overrides[name]
+		return !overridden || o.Loaded
+	})
 }
 
 // RecordChange stores an operator's change.

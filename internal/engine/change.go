@@ -80,8 +80,10 @@ func (h *Host) apply(ctx context.Context, req Request) (_ Report, err error) {
 	if err != nil {
 		return Report{}, err
 	}
+	if req.DryRun || req.Persist {
+		p.report.Undone = h.effectsOf(p.old) // a cluster records the change before they are undone
+	}
 	if req.DryRun {
-		p.report.Undone = h.effectsOf(p.old)
 		return p.report, nil
 	}
 	if req.rehearse {

@@ -73,7 +73,8 @@ type Host struct {
 	events     events
 	peers      peers
 	state      atomic.Int32
-	overdue    context.Context // ends when Stop can wait no longer for a change
+	away       atomic.Pointer[map[string][]string] // see isAway
+	overdue    context.Context                     // ends when Stop can wait no longer for a change
 	hurry      context.CancelFunc
 
 	// turn is held by whoever changes the host, and guards the fields down to the next blank line.
@@ -108,6 +109,7 @@ func New(container *dig.Container, shutdowner fx.Shutdowner, front func(*kernel.
 	h.peers.ready, h.peers.calls, h.peers.messengers = make(chan struct{}), map[string]*call{}, map[bus.Role]*messenger.Messenger{}
 	h.turn <- struct{}{} // the boot has it until Start ends
 	k.Log = slog.New(h.logs.Handler(k.Host))
+	h.hooks.Away, h.services.Away = h.isAway("hook"), h.isAway("service")
 	h.front = front(k, h.services)
 	hooklist.InsertBuiltins[hooks.Change](h.hooks)
 	h.main = h.newInstance(k.Main, nil)

@@ -3,7 +3,11 @@ package engine
 import (
 	"context"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
+
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/durable"
 )
@@ -33,7 +37,27 @@ func (h *Host) readChanges() (err error) {
 	ctx, cancel := context.WithTimeout(context.Background(), h.k.Timeouts().LoadTimeout)
 	defer cancel()
 	h.decided, err = durable.ReadChanges(ctx, h.events.log.Store())
+	h.away.Store(&h.decided.Offered)
 	return err
+}
+
+// isAway returns whether a hook or a service is one that an operator's unload took away. What ran
+// without it before a restart must be able to boot without it.
+func (h *Host) isAway(typ string) func(name string) bool {
+	return func(name string) bool {
+		return lo.SomeBy(lo.Values(lo.FromPtr(h.away.Load())), func(offered []string) bool { return slices.Contains(offered, typ+" "+name) })
+	}
+}
+
+// offeredBy returns the hooks and the public services of the plugins that a change unloads.
+func offeredBy(r Report) map[string][]string {
+	offered := map[string][]string{}
+	for _, e := range r.Undone {
+		if slices.Contains(r.Unloaded, e.Owner) && (e.Type == "hook" || e.Type == "service" && strings.HasSuffix(e.Detail, "public")) {
+			offered[e.Owner] = append(offered[e.Owner], e.Type+" "+e.Name)
+		}
+	}
+	return offered
 }
 
 // applyOverrides switches entries on and off as operators did, and logs where that is not as config has it.
@@ -69,7 +93,7 @@ func record(req Request, r Report) (change durable.Change, keep bool) {
 	case req.Op == Deploy, req.Op == Remove:
 		change.Deployed, change.Removed = req.Deployment, req.Op == Remove
 	case req.Persist && req.Op != Refresh && len(r.Loaded)+len(r.Unloaded) > 0:
-		change.Loaded, change.Unloaded = r.Loaded, r.Unloaded
+		change.Loaded, change.Unloaded, change.Offered = r.Loaded, r.Unloaded, offeredBy(r)
 	default:
 		return change, false
 	}
@@ -79,6 +103,7 @@ func record(req Request, r Report) (change durable.Change, keep bool) {
 // persist stores a change that has been made, so that the next boot makes it too.
 func (h *Host) persist(ctx context.Context, req Request, r Report) error {
 	change, keep := record(req, r)
+	h.away.Store(new(lo.Assign(lo.OmitByKeys(lo.FromPtr(h.away.Load()), append([]string{req.Name}, r.Loaded...)), change.Offered)))
 	if !keep || req.agree != nil { // the verdict has it
 		return nil
 	} else if h.events.log == nil {

@@ -116,6 +116,8 @@ func listen[T any](v *View, step kernel.Step, fn func(context.Context, store.Eve
 func (v *View) attach(l *listener, typ reflect.Type) error {
 	in := v.r.insertIn(v.owner.Set(), l.Stream)
 	switch {
+	case in == nil && v.r.Away(l.Stream):
+		in = &insert{codec: &codec{}} // its upgrades come back with it
 	case in == nil:
 		return &missing{v, l.Stream}
 	case in.codec == nil:

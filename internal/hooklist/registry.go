@@ -16,6 +16,9 @@ type Func[T any] = func(context.Context, T) error
 
 // Registry holds the hooks of all owners. The kernel's lock guards it.
 type Registry struct {
+	// Away reports whether a hook that is not inserted may be waited for.
+	Away func(name string) bool
+
 	k         *kernel.Kernel
 	slots     map[string]*slot
 	derived   map[*slot]struct{} // those with a cached plan or a pause, which a commit outdates
@@ -55,7 +58,7 @@ type handler struct {
 
 // New returns a registry that has joined k.
 func New(k *kernel.Kernel) *Registry {
-	r := &Registry{k: k, slots: map[string]*slot{}, derived: map[*slot]struct{}{}}
+	r := &Registry{Away: func(string) bool { return false }, k: k, slots: map[string]*slot{}, derived: map[*slot]struct{}{}}
 	k.Join(r)
 	return r
 }
@@ -90,6 +93,14 @@ func (s *slot) evict() {
 	if p := s.plan.Swap(nil); p != nil {
 		p.hold.Release()
 	}
+}
+
+// slot returns that of a name, which it adds if need be.
+func (r *Registry) slot(name string) *slot {
+	if r.slots[name] == nil {
+		r.slots[name] = &slot{name: name}
+	}
+	return r.slots[name]
 }
 
 // changed is called after each edit of a slot.

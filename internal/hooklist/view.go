@@ -92,10 +92,7 @@ func Insert[T any](v *View, name, at string, opts Options) *kernel.Effect {
 			if err := v.mayInsert(name, in.typ, opts); err != nil {
 				return err
 			}
-			if s = v.r.slots[name]; s == nil {
-				s = &slot{name: name}
-				v.r.slots[name] = s
-			}
+			s = v.r.slot(name)
 			in.effect, s.inserts = e, append(s.inserts, in)
 			v.editOwn(func(own map[string]*slot) { own[name] = s })
 			return nil
@@ -155,7 +152,7 @@ func (v *View) mayInsert(name string, typ reflect.Type, opts Options) error {
 			}
 		}
 	}
-	if anchor := opts.Before + opts.After; opts.Anchors == 1 && v.r.insertIn(v.owner.Set(), anchor) == nil {
+	if anchor := opts.Before + opts.After; opts.Anchors == 1 && v.r.insertIn(v.owner.Set(), anchor) == nil && !v.r.Away(anchor) {
 		return &anchorError{missing{v, anchor}}
 	}
 	return nil
@@ -203,7 +200,7 @@ func Register[T any](v *View, name, label, at string, fn Func[T]) *kernel.Effect
 			if err := v.mayRegister(name, h.typ); err != nil {
 				return err
 			}
-			s = v.r.slots[name]
+			s = v.r.slot(name)
 			h.effect, s.handlers = e, append(s.handlers, h)
 			v.r.changed(s)
 			return nil
@@ -217,7 +214,9 @@ func Register[T any](v *View, name, label, at string, fn Func[T]) *kernel.Effect
 
 func (v *View) mayRegister(name string, typ reflect.Type) error {
 	in := v.r.insertIn(v.owner.Set(), name)
-	if in == nil {
+	if in == nil && v.r.Away(name) {
+		return nil
+	} else if in == nil {
 		return &missing{v, name}
 	}
 	if !fits(typ, in.typ) {

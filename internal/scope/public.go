@@ -93,7 +93,7 @@ func (u *Unit) checkPublic(set *kernel.Set, boot bool) error {
 		for _, p := range svc.needs() {
 			dep, err := p.svc, error(nil)
 			if p.from == fromPublic {
-				if dep, err = u.r.public(set, u.r.wanted(p)); err == nil && dep == nil && boot && !p.optional {
+				if dep, err = u.r.public(set, u.r.wanted(p)); err == nil && dep == nil && boot && !p.optional && !u.r.Away(u.r.wanted(p).String()) {
 					err = u.r.noPublic(set, p.typ)
 				}
 			}

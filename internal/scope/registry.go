@@ -13,6 +13,9 @@ import (
 
 // Registry holds the services of one host.
 type Registry struct {
+	// Away reports whether main may boot without the public service of a type.
+	Away func(typ string) bool
+
 	k *kernel.Kernel
 
 	// Set before any plugin is built.
@@ -35,7 +38,7 @@ type override struct {
 
 // NewRegistry returns an empty registry that has joined k.
 func NewRegistry(k *kernel.Kernel) *Registry {
-	r := &Registry{k: k, detached: map[*Scope]struct{}{}}
+	r := &Registry{Away: func(string) bool { return false }, k: k, detached: map[*Scope]struct{}{}}
 	k.Join(r)
 	return r
 }
