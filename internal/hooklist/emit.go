@@ -167,12 +167,12 @@ func runTimed[T any](ctx context.Context, visit *kernel.Visit, p *plan, site *ke
 			return err
 		}
 	}
-	var h *handler
+	at := 0
 	err = nest(func() error {
 		for i, fn := range fns {
-			h = p.handlers[i]
+			h := p.handlers[i]
 			o := h.effect.Owner
-			if o.Closed() && !p.step {
+			if at = i; o.Closed() && !p.step {
 				return kernel.ErrCut
 			}
 			if !h.effect.Undone() {
@@ -189,7 +189,7 @@ func runTimed[T any](ctx context.Context, visit *kernel.Visit, p *plan, site *ke
 	})
 	if err != nil {
 		emit.Failed(err)
-		return h.wrap(err)
+		return p.handlers[at].wrap(err)
 	}
 	return nil
 }

@@ -70,12 +70,15 @@ func (e *Emit) Begin() { e.now().Close() }
 
 // now opens a moment, and records what has been waiting for one.
 func (e *Emit) now() recorder.Moment {
-	now := e.rec.Now()
+	if e.run.Seq == 0 {
+		now := e.rec.Now()
+		e.span.begin(now, &e.run, e.parent)
+		return now
+	}
+	now := e.rec.Next()
 	if e.returned {
 		now.End(&e.handling, e.last().site.step)
 		e.returned = false
-	} else if e.run.Seq == 0 {
-		e.span.begin(now, &e.run, e.parent)
 	}
 	return now
 }
@@ -92,8 +95,12 @@ func (e *Emit) Call(site *Site, streak int) context.Context {
 	c := &calls[i]
 	c.span.site, c.emit = site, e.emitted
 	now := e.now()
-	c.span.begin(now, &e.handling, &e.span)
+	now.Begin(&e.handling, site.step, e.run.Seq)
 	now.Close()
+	// Only a step around the emit can ask what it is waiting for.
+	if c.span.seq = e.handling.Seq; e.parent != nil {
+		e.span.child.Store(&c.span)
+	}
 	if e.leave {
 		e.leave = false
 		e.visit.Leave(e.last().site.owner)
@@ -137,7 +144,7 @@ func (e *Emit) Close(err error) {
 	now := e.now()
 	e.span.end(now, &e.run, e.parent, how, text)
 	now.Close()
-	if how != journal.TimedOut {
+	if e.parent != nil && how != journal.TimedOut {
 		e.span.child.Store(nil)
 	}
 }

@@ -15,6 +15,15 @@ type Moment struct {
 
 // Now opens a moment.
 func (r *Recorder) Now() Moment {
+	m := r.Next()
+	for _, q := range r.sinks {
+		q.muted = q.debug != nil && !q.debug()
+	}
+	return m
+}
+
+// Next is Now for the later moments of an emit. It doesn't ask again whether the log wants them.
+func (r *Recorder) Next() Moment {
 	at := time.Since(r.start)
 	r.mu.Lock()
 	return Moment{r, r.advance(at)}
@@ -65,7 +74,9 @@ func (r *Recorder) share() {
 	if n := r.fresh; n > 0 {
 		r.fresh = 0
 		for _, q := range r.sinks {
-			q.pushMarks(r, r.timing.last, n)
+			if !q.muted {
+				q.pushMarks(r, r.timing.last, n)
+			}
 		}
 	}
 }

@@ -37,6 +37,7 @@ type queue struct {
 	lossless bool
 	// debug is nil, or says whether the sink wants events of that level. It runs under the lock.
 	debug func() bool
+	muted bool // it did not when Recorder.Now last asked
 
 	events          batch
 	queued, written uint64
@@ -68,6 +69,7 @@ func (r *Recorder) attach(q *queue) {
 		q.close(r)
 		return
 	}
+	q.muted = q.debug != nil && !q.debug()
 	if r.sinks = append(r.sinks, q); q.lossless {
 		q.dropped += r.timing.evicted()
 	}
@@ -88,9 +90,6 @@ func (q *queue) push(r *Recorder, c record) {
 
 // pushMarks is push for the last n marks of p.
 func (q *queue) pushMarks(r *Recorder, p *page, n int) {
-	if q.debug != nil && !q.debug() {
-		return
-	}
 	taken := min(n, max(queueLimit-q.events.len, 0))
 	if q.dropped += uint64(n - taken); taken > 0 {
 		q.events.addMarks(p, p.n-n, p.n-n+taken)
