@@ -24,8 +24,16 @@ type conn struct {
 	waiting     atomic.Bool // it is reading the first byte of a request; who clears this decides its fate
 	ownDeadline atomic.Bool // a handler has set a write deadline
 
+	reading, writing deadline
+
 	// Used by the goroutine that serves it.
 	idle, hijacked, refused bool
+}
+
+func newConn(raw net.Conn, p *port) *conn {
+	c := &conn{Conn: raw, port: p, idle: true, ended: make(chan struct{}, 1)}
+	c.reading.apply, c.writing.apply = raw.SetReadDeadline, raw.SetWriteDeadline
+	return c
 }
 
 func (c *conn) enter(state fasthttp.ConnState) {
@@ -38,12 +46,12 @@ func (c *conn) enter(state fasthttp.ConnState) {
 
 func (c *conn) Read(p []byte) (int, error) {
 	if !c.idle {
-		return c.Conn.Read(p)
+		return c.read(p)
 	}
 	if c.waiting.Store(true); c.port.closing.Load() {
 		c.dismiss()
 	}
-	n, err := c.Conn.Read(p)
+	n, err := c.read(p)
 	if !c.waiting.Swap(false) {
 		return 0, io.EOF
 	}
@@ -71,13 +79,13 @@ func (c *conn) closeIfIdle() {
 func (c *conn) Write(p []byte) (written int, err error) {
 	limit := c.port.writeTimeout
 	if limit == 0 || c.ownDeadline.Load() {
-		return c.Conn.Write(p)
+		return c.write(p)
 	}
 	for {
-		if err := c.Conn.SetWriteDeadline(time.Now().Add(limit)); err != nil {
+		if err := c.writing.set(time.Now().Add(limit)); err != nil {
 			return written, err
 		}
-		n, err := c.Conn.Write(p[written:])
+		n, err := c.write(p[written:])
 		if written += n; n == 0 || !errors.Is(err, os.ErrDeadlineExceeded) || c.ownDeadline.Load() {
 			return written, err
 		}
@@ -86,12 +94,14 @@ func (c *conn) Write(p []byte) (written int, err error) {
 
 func (c *conn) SetDeadline(t time.Time) error {
 	c.ownDeadline.Store(!t.IsZero())
-	return c.Conn.SetDeadline(t)
+	return errors.Join(c.reading.set(t), c.writing.set(t))
 }
+
+func (c *conn) SetReadDeadline(t time.Time) error { return c.reading.set(t) }
 
 func (c *conn) SetWriteDeadline(t time.Time) error {
 	c.ownDeadline.Store(!t.IsZero())
-	return c.Conn.SetWriteDeadline(t)
+	return c.writing.set(t)
 }
 
 // Close lingers after a refusal: to close with data unread resets the connection, and the client

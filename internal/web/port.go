@@ -103,7 +103,7 @@ func (s *Server) accept(p *port, srv *fasthttp.Server) {
 			continue
 		}
 		delay = 0
-		c := &conn{Conn: raw, port: p, idle: true, ended: make(chan struct{}, 1)}
+		c := newConn(raw, p)
 		p.conns.Store(c, nil)
 		serving.Go(func() {
 			defer p.conns.Delete(c)

@@ -1,0 +1,58 @@
+package web
+
+import (
+	"errors"
+	"os"
+	"sync"
+	"time"
+)
+
+// deadline is that of one direction of a connection. Each request puts the deadlines off three
+// times, and hardly ever meets one. So the connection's own is left where it is until it passes.
+type deadline struct {
+	apply func(time.Time) error // sets the connection's
+
+	mu          sync.Mutex
+	want, armed time.Time // armed is never the later
+}
+
+func (d *deadline) set(t time.Time) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.want = t; t.IsZero() || !d.armed.IsZero() && !t.Before(d.armed) {
+		return nil
+	}
+	d.armed = t
+	return d.apply(t)
+}
+
+// early reports whether err came of a deadline that had been put off. The call is then to be repeated.
+func (d *deadline) early(err error) bool {
+	if err == nil || !errors.Is(err, os.ErrDeadlineExceeded) {
+		return false
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if !d.want.IsZero() && time.Until(d.want) <= 0 {
+		return false
+	}
+	d.armed = d.want
+	return d.apply(d.want) == nil
+}
+
+func (c *conn) read(p []byte) (int, error) {
+	for {
+		if n, err := c.Conn.Read(p); n > 0 || !c.reading.early(err) {
+			return n, err
+		}
+	}
+}
+
+func (c *conn) write(p []byte) (written int, err error) {
+	for {
+		n, err := c.Conn.Write(p[written:])
+		if written += n; !c.writing.early(err) {
+			return written, err
+		}
+	}
+}
