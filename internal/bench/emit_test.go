@@ -42,6 +42,11 @@ func callEach(ctx context.Context, handlers []func(context.Context, int) error, 
 	return nil
 }
 
+func lastSeq(j *hooks.Journal) uint64 {
+	events := j.Events()
+	return events[len(events)-1].Seq
+}
+
 func BenchmarkEmit(b *testing.B) {
 	ctx := context.Background()
 	b.Run("loop", func(b *testing.B) {
@@ -66,6 +71,7 @@ func BenchmarkEmit(b *testing.B) {
 					added.Register(list, h)
 				}
 			})))
+		before := lastSeq(j)
 		for b.Loop() {
 			if err := added.Emit(ctx, list, 1); err != nil {
 				b.Fatal(err)
@@ -79,6 +85,7 @@ func BenchmarkEmit(b *testing.B) {
 			}
 		}
 		want(b, "its runs are in the journal", runs >= handlerCount, timed)
+		want(b, "each emit and run has a beginning and an end", lastSeq(j)-before >= uint64(b.N)*2*(handlerCount+1), timed)
 	}
 	b.Run("tenon", func(b *testing.B) { emit(b, false, hooks.Untimed()) })
 	b.Run("traced", func(b *testing.B) { emit(b, true) })
