@@ -3,8 +3,6 @@ package scope
 import (
 	"context"
 	"testing"
-
-	"github.com/tenonfx/tenon/internal/kernel"
 )
 
 type (
@@ -20,12 +18,11 @@ func threeServices(t testing.TB) func() {
 		func(f *first) *second { return &second{f} },
 		func(s *second) *third { return &third{s} },
 	))
+	scopes := h.r.Scopes(h.k.Main)
 	return func() {
-		s := h.r.Open(context.Background(), nil)
-		if _, err := Get[*third](kernel.With(s.ctx, kernel.Frame{Owner: h.k.Main, Scope: s})); err != nil {
+		if err := scopes.Run(context.Background(), ask[*third]); err != nil {
 			t.Fatal(err)
 		}
-		_ = s.Close()
 	}
 }
 
@@ -38,8 +35,8 @@ func BenchmarkThreeServices(b *testing.B) {
 }
 
 func TestAllocationsOfThreeServices(t *testing.T) {
-	// The scope, its context, and for each service a cell, the call's results and the value.
-	if got := testing.AllocsPerRun(100, threeServices(t)); got > 11 {
-		t.Errorf("%v allocations, want at most 11", got)
+	// The job and the three values. Under the race detector a pool drops some stores, and the mean is rounded down.
+	if got := testing.AllocsPerRun(1000, threeServices(t)); got > 4 {
+		t.Errorf("%v allocations, want at most 4", got)
 	}
 }

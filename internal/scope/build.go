@@ -6,45 +6,29 @@ import (
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
-// built is how the call of a constructor ended.
-type built struct {
-	value any
-	err   error
-	// unlocked is set after a panic. The goroutine may be exiting, so build cannot keep the lock.
-	unlocked bool
-}
-
-// outcome returns with the lock held.
-func (s *Scope) outcome(b built) (any, error) {
-	if b.unlocked {
-		s.mu.Lock()
-	}
-	return b.value, b.err
-}
-
-// buildShared marks the stack of a goroutine that others may be waiting for.
+// buildTransient marks the stack: nobody can be waiting for the call of build that it makes.
 //
 //go:noinline
-func (s *Scope) buildShared(c *cell) built { return s.build(c) }
+func (s *Scope) buildTransient(c *cell) (value any, locked bool, err error) { return s.build(c) }
 
-// build calls the constructor of c. The caller holds the lock.
+// build calls the constructor of c. The caller holds the lock, and must take it again unless locked
+// is true: after a panic the goroutine may be exiting, and then nobody would let go of it.
 //
 //go:noinline
-func (s *Scope) build(c *cell) (b built) {
+func (s *Scope) build(c *cell) (value any, locked bool, err error) {
 	returned := false
 	defer func() {
 		if !returned {
-			b = built{err: s.abandon(c, recover()), unlocked: true}
+			value, err = nil, s.abandon(c, recover())
 		}
 	}()
 	var args Args
-	var value any
-	err := s.arguments(c, &args)
+	err = s.arguments(c, &args)
 	ctor := c.svc.ctor
 	if err == nil {
 		s.mu.Unlock()
-		if ctor.typed != nil {
-			value, err = ctor.typed(args)
+		if ctor.direct != nil {
+			value, err = ctor.direct(args)
 		} else {
 			value, err = ctor.call(&args)
 		}
@@ -53,12 +37,12 @@ func (s *Scope) build(c *cell) (b built) {
 	returned = true
 	if err == nil && ctor.mayClose && isCloser(value) && !c.borrowed(value, &args) {
 		if s.ended() {
-			return s.discard(c, value)
+			return nil, false, s.discard(c, value)
 		}
 		c.nextClose, s.closers = s.closers, c
 	}
-	s.finish(c, value, err)
-	return built{value: c.value, err: c.err}
+	err = s.finish(c, value, err)
+	return c.value, true, err
 }
 
 // abandon finishes a cell whose constructor has not returned.
@@ -69,25 +53,25 @@ func (s *Scope) abandon(c *cell, panicked any) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.finish(c, nil, err)
-	return c.err
+	return s.finish(c, nil, err)
 }
 
-// discard closes a value that came after the end of the scope.
-func (s *Scope) discard(c *cell, value any) built {
-	s.finish(c, nil, nil)
+// discard closes a value that came after the end of the scope. It lets go of the lock.
+func (s *Scope) discard(c *cell, value any) error {
+	err := s.finish(c, nil, nil)
 	s.mu.Unlock()
 	s.r.logClose(c.svc.close(value))
-	return built{err: c.err, unlocked: true}
+	return err
 }
 
 // finish records the outcome, and wakes those who wait for it. The caller holds the lock.
-func (s *Scope) finish(c *cell, value any, err error) {
+func (s *Scope) finish(c *cell, value any, err error) error {
 	if s.ended() && err == nil {
 		err = errEnded()
 	}
 	if err != nil {
-		c.err = c.svc.failed("build", err)
+		err = c.svc.failed("build", err)
+		c.extra().err = err
 	} else {
 		c.value = value
 	}
@@ -102,4 +86,5 @@ func (s *Scope) finish(c *cell, value any, err error) {
 		s.shared--
 	}
 	s.wake()
+	return err
 }

@@ -59,7 +59,7 @@ func (t *Typed) parse() (*constructor, error) {
 	case t.Result != c.fn.Type().Out(0):
 		return nil, fmt.Errorf("di.Typed: the function that calls %v returns %v; make both return one type", c.fn.Type(), t.Result)
 	}
-	c.typed = t.Call
+	c.direct = t.Call
 	return c, nil
 }
 

@@ -15,12 +15,12 @@ type cell struct {
 	nextClose *cell // in Scope.closers
 	done      bool
 	value     any
-	err       error
 	more      *cellMore
 }
 
 // cellMore is what few cells need.
 type cellMore struct {
+	err     error
 	plugins []*kernel.Owner // those that it reaches through main's links to public services
 	got     []any           // what its constructor took with Get
 }

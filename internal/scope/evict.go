@@ -69,7 +69,7 @@ func (s *Scope) takeLeaving() (leaving []*kernel.Owner, closers *cell) {
 	for at := &s.cells; *at != nil; {
 		if c := *at; gone(c) {
 			// The cell may be part of the store, which stays for as long as the stream does.
-			*at, *c = c.next, cell{done: true, err: kernel.ErrRetired}
+			*at, *c = c.next, cell{done: true, more: &cellMore{err: kernel.ErrRetired}}
 		} else {
 			at = &c.next
 		}

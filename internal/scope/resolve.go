@@ -28,10 +28,11 @@ func (s *Scope) resolve(ctx context.Context, svc *service, asker *cell) (any, er
 }
 
 // obtain is resolve for a caller that holds the lock. It lets go of that to wait and to build.
-func (s *Scope) obtain(ctx context.Context, svc *service, asker *cell) (any, error) {
+func (s *Scope) obtain(ctx context.Context, svc *service, asker *cell) (value any, err error) {
 	if err := s.admit(svc, asker); err != nil {
 		return nil, svc.failed("get", err)
 	}
+	var locked bool
 	switch {
 	case svc.life == given:
 		return s.givenValue(svc.typ)
@@ -42,20 +43,34 @@ func (s *Scope) obtain(ctx context.Context, svc *service, asker *cell) (any, err
 			return nil, asker.path(svc).cycle()
 		}
 		s.building++
-		return s.outcome(s.build(&cell{svc: svc, asker: asker}))
-	}
-	for c := s.cells; c != nil; c = c.next {
-		if c.svc == svc {
-			if err := s.await(ctx, c, asker); err != nil {
-				return nil, svc.failed("get", err)
+		value, locked, err = s.buildTransient(&cell{svc: svc, asker: asker})
+	default:
+		for c := s.cells; c != nil; c = c.next {
+			if c.svc == svc {
+				return s.share(ctx, c, asker)
 			}
-			asker.dependOn(c.plugins()...)
-			return c.value, c.err
 		}
+		s.building++
+		s.shared++
+		value, locked, err = s.build(s.slot(svc, asker))
 	}
-	s.building++
-	s.shared++
-	return s.outcome(s.buildShared(s.slot(svc, asker)))
+	if !locked {
+		s.mu.Lock()
+	}
+	return value, err
+}
+
+// share returns the outcome of a constructor that someone else has called.
+func (s *Scope) share(ctx context.Context, c, asker *cell) (any, error) {
+	svc := c.svc // c may be another scope's by the end of a wait that fails
+	if err := s.await(ctx, c, asker); err != nil {
+		return nil, svc.failed("get", err)
+	}
+	if c.more == nil {
+		return c.value, nil
+	}
+	asker.dependOn(c.more.plugins...)
+	return c.value, c.more.err
 }
 
 func (s *Scope) admit(svc *service, asker *cell) error {

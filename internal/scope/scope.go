@@ -35,7 +35,7 @@ type Scope struct {
 // which must stay valid until Close.
 func (r *Registry) Open(ctx context.Context, v *kernel.Visit, given ...any) *Scope {
 	s := &Scope{r: r, ctx: ctx, visit: v, store: r.newStore()}
-	s.given = append(s.givenBuf[:0], given...)
+	s.given = append(s.given, given...)
 	return s
 }
 

@@ -10,26 +10,24 @@ type store struct {
 	cells   *cell           // the request services, newest first
 	closers *cell           // what must be closed, last finished first
 
-	used      int // of cellBuf
-	givenBuf  [1]any
-	ownersBuf [4]*kernel.Owner
-	cellBuf   [8]cell
+	used    int // of cellBuf
+	cellBuf [8]cell
 }
 
 func (r *Registry) newStore() *store {
-	st, _ := r.stores.Get().(*store)
-	if st == nil {
-		st = new(store)
+	if st, ok := r.stores.Get().(*store); ok {
+		return st
 	}
-	st.owners = st.ownersBuf[:0]
-	return st
+	return new(store)
 }
 
 // recycle takes back a store whose cells nobody has.
 func (r *Registry) recycle(st *store) {
 	clear(st.cellBuf[:st.used])
-	st.given, st.owners, st.cells, st.closers, st.used = nil, nil, nil, nil, 0
-	st.givenBuf, st.ownersBuf = [1]any{}, [4]*kernel.Owner{}
+	clear(st.given)
+	clear(st.owners)
+	st.given, st.owners = st.given[:0], st.owners[:0]
+	st.cells, st.closers, st.used = nil, nil, 0
 	r.stores.Put(st)
 }
 

@@ -92,7 +92,7 @@ func (w *waits) held() (n int) {
 // sharedOnStack counts the request services that this goroutine is building in its innermost scope.
 func sharedOnStack() (n int) {
 	name := func(fn any) string { return runtime.FuncForPC(reflect.ValueOf(fn).Pointer()).Name() }
-	build, job := name((*Scope).buildShared), name((*Scopes).Run)
+	build, transient, job := name((*Scope).build), name((*Scope).buildTransient), name((*Scopes).Run)
 	pcs := make([]uintptr, 64)
 	count := runtime.Callers(2, pcs)
 	for count == len(pcs) {
@@ -102,8 +102,11 @@ func sharedOnStack() (n int) {
 	frames := runtime.CallersFrames(pcs[:count])
 	for {
 		frame, more := frames.Next()
-		if frame.Function == build {
+		switch frame.Function {
+		case build:
 			n++
+		case transient:
+			n--
 		}
 		if !more || frame.Function == job {
 			return n
