@@ -18,6 +18,7 @@ func threeServices(t testing.TB) func() {
 		func(f *first) *second { return &second{f} },
 		func(s *second) *third { return &third{s} },
 	))
+	must(t, h.k.Commit(h.k.NewSet(nil)))
 	scopes := h.r.Scopes(h.k.Main)
 	return func() {
 		if err := scopes.Run(context.Background(), ask[*third]); err != nil {

@@ -6,10 +6,18 @@ import (
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
-// Release has the streams give up the services of the owners that are draining.
+// Release has the streams give up the services of the owners that are draining, and shows
+// the drain their jobs.
 func (r *Registry) Release() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	for j := r.light; j != nil; j = j.next {
+		if j.owner.Leaving() {
+			j.scope.mu.Lock()
+			j.weigh()
+			j.scope.mu.Unlock()
+		}
+	}
 	for s := range r.detached {
 		s.mu.Lock()
 		s.evictLeaving()

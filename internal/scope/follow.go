@@ -79,7 +79,7 @@ func (s *Scope) awaited(now *kernel.Set, svc *service, t reflect.Type) bool {
 
 // mayWait is false if the end of set's pause is itself waiting for this work.
 func (s *Scope) mayWait(ctx context.Context, set *kernel.Set) bool {
-	if worker := kernel.From(ctx).Worker; set.Paused(worker) || s.visit.Inside(set.Paused) != nil || kernel.InStep(ctx) {
+	if worker := kernel.From(ctx).Worker; set.Paused(worker) || s.begun().Inside(set.Paused) != nil || kernel.InStep(ctx) {
 		return false
 	}
 	s.mu.Lock()

@@ -26,21 +26,14 @@ type jobName struct {
 	name string
 }
 
-// job is all that a Run allocates.
-type job struct {
-	ctx   kernel.Framed
-	visit kernel.Visit
-	scope Scope
-}
-
 // Scopes returns the scopes of o.
 func (r *Registry) Scopes(o *kernel.Owner) *Scopes { return &Scopes{r: r, owner: o} }
 
 // name returns where fn is written, which is far cheaper to find than where Run was called.
-func (s *Scopes) name(fn func(context.Context) error) string {
+func (s *Scopes) name(fn func(context.Context) error) *jobName {
 	code := reflect.ValueOf(fn).Pointer()
 	if last := s.last.Load(); last != nil && last.code == code {
-		return last.name
+		return last
 	}
 	cached, _ := s.names.Load(code)
 	n, ok := cached.(*jobName)
@@ -50,7 +43,7 @@ func (s *Scopes) name(fn func(context.Context) error) string {
 		s.names.Store(code, n)
 	}
 	s.last.Store(n)
-	return n.name
+	return n
 }
 
 // Run calls fn in a new scope, as work inside the owner. di.Scopes.Run must call it directly.
@@ -59,22 +52,12 @@ func (s *Scopes) Run(ctx context.Context, fn func(context.Context) error) (err e
 	if ctx == nil || fn == nil {
 		return fmt.Errorf("%v: run a scope (%v): %w: the context and the function must not be nil", o, source.Outer(), ErrInvalid)
 	}
-	j := new(job)
-	frame := &j.ctx.Frame
-	*frame = kernel.From(ctx)
-	set := frame.Visit.Active().Set()
-	if set == nil || !set.Has(o) {
-		set = o.Set()
-	}
-	// An owner that has drained may still open scopes from its beforeClose handlers and OnStop hooks.
-	info := kernel.VisitInfo{Kind: "job", Name: s.name(fn), Step: o.Closed() && kernel.InStep(ctx)}
-	j.ctx.Context = o.K.Begin(ctx, &j.visit, set, info)
-	defer j.visit.End()
-
+	j := &job{outer: ctx, owner: o, name: s.name(fn)}
 	scope := &j.scope
-	scope.r, scope.ctx, scope.visit, scope.store = s.r, &j.ctx, &j.visit, s.r.newStore()
-	frame.Owner, frame.Visit, frame.Scope = o, &j.visit, scope
-	if !scope.enter(o) {
+	scope.r, scope.ctx, scope.store = s.r, j, s.r.newStore()
+	entered := j.start()
+	defer j.end()
+	if !entered {
 		return fmt.Errorf("%v: run a scope (%v): %w", o, source.Outer(), kernel.ErrRetired)
 	}
 	defer func() {
@@ -82,5 +65,5 @@ func (s *Scopes) Run(ctx context.Context, fn func(context.Context) error) (err e
 			err = errors.Join(err, closeErr)
 		}
 	}()
-	return kernel.Protect(func() error { return fn(scope.ctx) })
+	return kernel.Protect(func() error { return fn(j) })
 }

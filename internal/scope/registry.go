@@ -26,8 +26,9 @@ type Registry struct {
 	stores  sync.Pool
 	publics sync.Map // reflect.Type to *exporters; written under the kernel's lock
 
-	mu       sync.Mutex // guards detached; taken before any scope's lock
+	mu       sync.Mutex // guards these two; taken before any scope's lock
 	detached map[*Scope]struct{}
+	light    *job // the running jobs that started light
 }
 
 type override struct {

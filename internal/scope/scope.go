@@ -16,7 +16,7 @@ import (
 type Scope struct {
 	r     *Registry
 	ctx   context.Context
-	visit *kernel.Visit // nil if nothing need be entered
+	visit *kernel.Visit // nil if nothing need be entered, or while a job is light
 	// forSingleton marks a scope that is no request: it holds the transients made for a singleton.
 	forSingleton bool
 	// lent is set once a constructor has been given a context. Until then, Get needn't look for a cell.
@@ -50,7 +50,9 @@ func Get[T any](ctx context.Context) (T, error) {
 
 func get(ctx context.Context, t reflect.Type) (any, error) {
 	var frame kernel.Frame
-	if ctx != nil {
+	if j, ok := ctx.(*job); ok {
+		frame.Owner, frame.Scope = j.owner, &j.scope
+	} else if ctx != nil {
 		frame = kernel.From(ctx)
 	}
 	s, _ := frame.Scope.(*Scope)
@@ -92,7 +94,7 @@ func (s *Scope) lookup(ctx context.Context, viewer *kernel.Owner, t reflect.Type
 
 // set returns the set that the scope sees.
 func (s *Scope) set() *kernel.Set {
-	set := s.visit.Set()
+	set := s.begun().Set()
 	if set == nil {
 		return s.r.k.Current()
 	}
@@ -106,8 +108,14 @@ func (s *Scope) set() *kernel.Set {
 
 // enter keeps o's singletons open for as long as the scope is. The caller holds the lock.
 func (s *Scope) enter(o *kernel.Owner) bool {
+	if slices.Contains(s.owners, o) {
+		return true
+	}
+	if j, ok := s.ctx.(*job); ok {
+		j.weigh()
+	}
 	switch {
-	case s.visit == nil || slices.Contains(s.owners, o):
+	case s.visit == nil:
 		return true
 	case s.stream != nil && !s.stream.stays(o):
 		return s.stream.borrow(o)
