@@ -58,6 +58,9 @@ func logRecord(e *journal.Event) slog.Record {
 			rec.AddAttrs(slog.String(a[0], a[1]))
 		}
 	}
+	if e.Kind == journal.KindPlugin && e.Instance > 0 { // or after a reload the plugin would seem to be gone
+		rec.AddAttrs(slog.Uint64("instance", e.Instance))
+	}
 	if e.Duration > 0 {
 		rec.AddAttrs(slog.Duration("took", e.Duration))
 	}
