@@ -81,12 +81,15 @@ func (c *conn) Write(p []byte) (written int, err error) {
 	if limit == 0 || c.ownDeadline.Load() {
 		return c.write(p)
 	}
-	for {
-		if err := c.writing.set(time.Now().Add(limit)); err != nil {
-			return written, err
+	// The first try goes by an earlier write's deadline, which saves most responses a look at the clock.
+	for fresh := !c.writing.isSet(); ; fresh = true {
+		if fresh {
+			if err := c.writing.set(time.Now().Add(limit)); err != nil {
+				return written, err
+			}
 		}
 		n, err := c.write(p[written:])
-		if written += n; n == 0 || !errors.Is(err, os.ErrDeadlineExceeded) || c.ownDeadline.Load() {
+		if written += n; n == 0 && fresh || !errors.Is(err, os.ErrDeadlineExceeded) || c.ownDeadline.Load() {
 			return written, err
 		}
 	}

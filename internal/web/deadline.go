@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// deadline is that of one direction of a connection. Each request puts the deadlines off three
-// times, and hardly ever meets one. So the connection's own is left where it is until it passes.
+// deadline is that of one direction of a connection. Each request puts the read deadline off
+// twice, and hardly ever meets it. So the connection's own is left where it is until it passes.
 type deadline struct {
 	apply func(time.Time) error // sets the connection's
 
@@ -24,6 +24,12 @@ func (d *deadline) set(t time.Time) error {
 	}
 	d.armed = t
 	return d.apply(t)
+}
+
+func (d *deadline) isSet() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return !d.want.IsZero()
 }
 
 // early reports whether err came of a deadline that had been put off. The call is then to be repeated.

@@ -69,3 +69,24 @@ func TestASlowReaderGetsAllOfEachWrite(t *testing.T) {
 		}
 	})
 }
+
+func TestAStalledWriteGetsAllOfItsTimeout(t *testing.T) {
+	t.Parallel()
+	const limit = 10 * time.Second
+	for _, pause := range []time.Duration{0, limit - time.Second, 3 * limit} {
+		synctest.Test(t, func(t *testing.T) {
+			raw, peer := net.Pipe()
+			c := newConn(raw, &port{writeTimeout: limit})
+			go func() { _, _ = peer.Read(make([]byte, 1)) }()
+			if _, err := c.Write([]byte("a")); err != nil {
+				t.Fatal(err)
+			}
+			time.Sleep(pause)
+			start := time.Now()
+			_, err := c.Write([]byte("b"))
+			if took := time.Since(start); !errors.Is(err, os.ErrDeadlineExceeded) || took < limit || took > 2*limit {
+				t.Errorf("after a pause of %v: %v after %v", pause, err, took)
+			}
+		})
+	}
+}

@@ -15,14 +15,24 @@ import (
 // requestKey finds the request among fasthttp's user values.
 type requestKey struct{}
 
-// request lasts from the first handler until the response is complete.
+// request lasts from the first handler until the response is complete. A context that is kept
+// after that leads here, and must not lead on to retired owners or to another request.
 type request struct {
 	visit  kernel.Visit
 	server *Server
-	table  *table
 	conn   *conn
-	scope  *scope.Scope
 	base   context.Context // ends when the request is cut or complete
+
+	*progress // nil once it is closed
+
+	mu                   sync.Mutex // guards all below
+	handled, cut, closed bool
+}
+
+// progress is what a request has only while it is open, so it is reused.
+type progress struct {
+	table *table
+	scope *scope.Scope
 	// c goes back to Fiber's pool only in Close. Services have it, and outlive the handlers.
 	c *fiber.Ctx
 
@@ -40,9 +50,6 @@ type request struct {
 	streams  []*stream
 	watchers []watcher
 	again    bool // it came to a paused owner
-
-	mu                   sync.Mutex // guards all below
-	handled, cut, closed bool
 }
 
 // requestOf returns nil for a Ctx that this package did not make.
@@ -53,8 +60,8 @@ func requestOf(c *fiber.Ctx) *request {
 
 // begin takes over c, and the reference to the table's hold.
 func (s *Server) begin(t *table, cn *conn, c *fiber.Ctx) *request {
-	r := &request{server: s, table: t, conn: cn, c: c, routed: lineOf(c)}
-	r.entered = r.buf[:0]
+	r := &request{server: s, conn: cn, progress: s.spare.Get().(*progress)}
+	r.table, r.c, r.routed, r.entered = t, c, lineOf(c), r.buf[:0]
 	info := kernel.VisitInfo{Kind: "request", Name: c.Method() + " " + c.Path(), Request: r}
 	r.base = s.k.Begin(context.Background(), &r.visit, t.set, info)
 	r.visit.Keep(t.hold)
@@ -197,8 +204,9 @@ func (r *request) Close() error {
 	}
 	r.visit.End()
 	r.c.App().ReleaseCtx(r.c)
-	// A context that is kept after the request leads here. It must not lead on to retired owners.
-	r.table, r.route, r.culprit, r.ran, r.watchers, r.c = nil, nil, nil, nil, nil, nil
+	*r.progress = progress{}
+	r.server.spare.Put(r.progress)
+	r.progress = nil
 	r.conn.done(r)
 	return nil
 }

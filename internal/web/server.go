@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/gofiber/fiber/v2"
@@ -25,6 +26,7 @@ type Server struct {
 	info   Info
 	groups atomic.Uint64
 	table  atomic.Pointer[table] // nil while stale or not serving
+	spare  *sync.Pool            // of *progress
 
 	// Guarded by the kernel's lock.
 	cfg        Config
@@ -41,7 +43,7 @@ type Server struct {
 // NewServer returns a server that has joined the kernel.
 func NewServer(k *kernel.Kernel, reg *scope.Registry) *Server {
 	s := &Server{
-		k: k, reg: reg, cfg: defaults(),
+		k: k, reg: reg, cfg: defaults(), spare: &sync.Pool{New: func() any { return new(progress) }},
 		routes: index[string, *route]{}, owned: index[*kernel.Owner, *route]{}, middleware: index[string, *middleware]{},
 		catchers: map[*kernel.Owner]*catcher{}, guards: map[string]*guard{},
 	}
