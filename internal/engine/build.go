@@ -10,11 +10,9 @@ import (
 	"github.com/samber/lo"
 	"go.uber.org/dig"
 	"go.uber.org/fx"
-	"go.uber.org/fx/fxevent"
 
 	"github.com/tenonfx/tenon/config"
 	"github.com/tenonfx/tenon/internal/directive"
-	"github.com/tenonfx/tenon/internal/fxpeek"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/scope"
 )
@@ -89,25 +87,9 @@ func (in *Instance) build(ctx context.Context, loaded map[string]*Instance) (err
 	return in.owner.Run(ctx, kernel.Step{Type: "build", At: at}, func(ctx context.Context) error {
 		t := &tracer{owner: in.owner, parent: kernel.From(ctx).Span}
 		defer t.unwind()
-		var container *dig.Container
-		var injected error
-		app := fx.New(
-			// The logger is the one thing that fx builds after all providers and before all invokes.
-			fx.WithLogger(func(own struct {
-				fx.In
-				Shutdowner fx.Shutdowner `optional:"true"` // fx provides nothing once an option has failed
-			},
-			) fxevent.Logger {
-				if container, injected = fxpeek.Container(own.Shutdowner); injected == nil {
-					injected = in.inject(container)
-				}
-				return t
-			}),
-			fx.Module("tenon", fx.Invoke(func() error { return injected })),
-			fx.Module(in.owner.Name, in.options...), // package scope finds it by that name
-		)
-		if err := app.Err(); err != nil {
-			return in.unit.Explain(err)
+		container, err := in.host.newApp(t, in.inject, fx.Module(in.owner.Name, in.options...), in.unit.Explain) // package scope finds it by that name
+		if err != nil {
+			return err
 		}
 		return in.unit.Link(container)
 	})

@@ -71,6 +71,7 @@ type Host struct {
 	shutdowner fx.Shutdowner
 	main       *Instance
 	events     events
+	interludes sync.Pool
 	peers      peers
 	state      atomic.Int32
 	away       atomic.Pointer[map[string][]string] // see isAway

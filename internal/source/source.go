@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 )
 
 // Pos is a place in the code. It is cheap to take, and resolved only when printed.
@@ -115,8 +116,16 @@ func Depth(fns ...any) int {
 // Panicking reports whether a deferred function, a few calls up, is being run by a panic.
 func Panicking() bool {
 	var pcs [12]uintptr
-	return slices.ContainsFunc(pcs[:runtime.Callers(2, pcs[:])], func(pc uintptr) bool {
-		f := runtime.FuncForPC(pc - 1)
-		return f != nil && f.Name() == "runtime.gopanic"
-	})
+	return slices.Contains(pcs[:runtime.Callers(2, pcs[:])], inPanic())
 }
+
+// inPanic returns the place in the runtime from which a panic calls deferred functions.
+var inPanic = sync.OnceValue(func() (pc uintptr) {
+	defer func() {
+		_ = recover()
+		var pcs [1]uintptr
+		runtime.Callers(2, pcs[:])
+		pc = pcs[0]
+	}()
+	panic("to see where that is")
+})
