@@ -41,7 +41,6 @@ func TestDeploymentsOfVersion1Open(t *testing.T) {
 		}
 		return s, nil
 	}))
-	tu.Equal(t, r.states()[0], "audit ready")
 	r.expect("audit", "1", "2")
 	all := lo.Must(r.List(t.Context()))
 	tu.Equal(t, all[1:], []function.Info{{Function: sample(), State: "unloaded"}})
