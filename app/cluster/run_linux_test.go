@@ -29,6 +29,7 @@ func beforeRun() {
 }
 
 func TestASubprocessInheritsNothingOfTheCluster(t *testing.T) {
+	tu.Need(t, "sh")
 	r := prepare(t, "EARLY=1", "TENON_WORKERS=1")
 	tu.OK(t, os.Mkdir(r.path("home"), 0o750))
 	r.start().listening()
@@ -37,6 +38,7 @@ func TestASubprocessInheritsNothingOfTheCluster(t *testing.T) {
 }
 
 func TestTheMasterReapsOrphans(t *testing.T) {
+	tu.Need(t, "sh")
 	check := func(r *running, master string) {
 		t := r.t
 		orphan := r.listening().post("/sh", "sleep 60 >/dev/null 2>&1 & echo $!")
