@@ -1,19 +1,11 @@
 package admin_test
 
 import (
-	"archive/tar"
-	"bytes"
-	"compress/gzip"
 	"context"
-	"fmt"
-	"net/http"
-	"net/http/httptest"
-	"strings"
 	"testing"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
-	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/extend/function"
@@ -101,36 +93,9 @@ func unsavedWork(browser context.Context, t *testing.T) {
 	r.expect(200, "GET /functions/old", "", "// theirs")
 }
 
-// registry serves one package, @acme/shout, on loopback.
-func registry(t *testing.T) string {
-	t.Helper()
-	var packed bytes.Buffer
-	zipped := gzip.NewWriter(&packed)
-	archive := tar.NewWriter(zipped)
-	const manifest = `"name": "@acme/shout", "version": "1.0.0"`
-	for name, content := range map[string]string{"package.json": "{" + manifest + "}", "index.js": "module.exports = s => s.toUpperCase()"} {
-		tu.OK(t, archive.WriteHeader(&tar.Header{Name: "package/" + name, Mode: 0o644, Size: int64(len(content))}))
-		lo.Must(archive.Write([]byte(content)))
-	}
-	tu.OK(t, archive.Close())
-	tu.OK(t, zipped.Close())
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if strings.HasSuffix(r.URL.Path, ".tgz") {
-			_, _ = w.Write(packed.Bytes())
-			return
-		}
-		fmt.Fprintf(w, `{"name": "@acme/shout", "dist-tags": {"latest": "1.0.0"}, "versions": {"1.0.0": {%s, "dist": {"tarball": %q}}}}`,
-			manifest, "http://"+r.Host+"/shout.tgz")
-	}))
-	t.Cleanup(server.Close)
-	return server.URL
-}
-
 func modulesPanel(browser context.Context, t *testing.T) {
 	tu.Need(t, "npm")
-	r := start(t, function.Plugin, npm.Plugin, apptest.Set("externalModules", map[string]any{
-		"mode": "manual", "env": map[string]string{"npm_config_registry": registry(t), "npm_config_cache": t.TempDir()},
-	}))
+	r := start(t, function.Plugin, npm.Plugin, apptest.Set("externalModules", map[string]any{"mode": "manual", "env": registry(t)}))
 	b := visit(browser, t, r).signIn(r.token)
 	b.open("Functions")
 	b.click("button", "New function")

@@ -46,22 +46,24 @@ func TestFunctions(t *testing.T) {
 func TestModules(t *testing.T) {
 	t.Parallel()
 	tu.Need(t, "npm")
-	const scoped = "@sindresorhus/to-milliseconds"
-	r := start(t, function.Plugin, npm.Plugin, apptest.Set("externalModules", map[string]any{"denyList": []string{"^left-pad"}}))
-	user := `{"modules": [{"var": "ms", "spec": "` + scoped + `"}], "body": "return {payload: ms({seconds: 2})}"}`
+	const scoped = "@acme/shout"
+	r := start(t, function.Plugin, npm.Plugin, apptest.Set("externalModules", map[string]any{
+		"denyList": []string{"^left-pad"}, "env": registry(t),
+	}))
+	user := `{"modules": [{"var": "shout", "spec": "` + scoped + `"}], "body": "return {payload: shout('hi')}"}`
 	r.expect(200, "GET /info", "", `"npm":{"mode":"manual"}`)
 	r.expect(409, "PUT /functions/f", user, "not installed")
 	r.expect(403, "PUT /function/modules", `{"module": "left-pad"}`, "^left-pad")
 	r.expect(400, "PUT /function/modules", `{"spec": "file:../x"}`)
 	r.expect(404, "GET /function/modules/"+scoped, "")
 
-	response := r.open("PUT /function/modules", `{"spec": "`+scoped+`@1.2.0"}`, "Accept: application/x-ndjson")
+	response := r.open("PUT /function/modules", `{"spec": "`+scoped+`@1.0.0"}`, "Accept: application/x-ndjson")
 	defer response.Body.Close()
 	lines := strings.Split(strings.TrimSpace(string(lo.Must(io.ReadAll(response.Body)))), "\n")
 	tu.Equal(t, []string{lines[0][:12], lines[len(lines)-1][:10]}, []string{`{"progress":`, `{"result":`})
 	r.expect(200, "PUT /functions/f", user)
-	r.expect(200, "POST /functions/f/send", "{}", `"payload":2000`)
-	r.expect(200, "GET /function/modules", "", `"version":"1.2.0"`)
+	r.expect(200, "POST /functions/f/send", "{}", `"payload":"HI"`)
+	r.expect(200, "GET /function/modules", "", `"version":"1.0.0"`)
 	r.expect(200, "GET /function/modules/"+strings.ReplaceAll(scoped, "/", "%2F"), "", `"users":["function.f"]`)
 	r.expect(409, "DELETE /function/modules/"+scoped, "", "function.f")
 	r.expect(204, "DELETE /functions/f", "")
