@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -176,6 +177,18 @@ func TestALoopOfWiresRunsDryBeforeTheAppStops(t *testing.T) {
 	r.expect("a", "0", "1")
 	tu.OK(t, r.Stop())
 	tu.Equal(t, r.log.Has("reached 200"), true)
+}
+
+// The stop comes before the goroutine of the wires has had a turn, which one processor makes likely.
+func TestOutputsAreDeliveredIfTheAppStopsAtOnce(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	for range 20 {
+		r := start(t)
+		r.deploy(fn{Name: "b", Body: `node.warn("arrived")`}, fn{Name: "a", Body: "return msg", Wires: [][]function.Wire{{{Function: "b"}}}})
+		r.expect("a", "0", "0")
+		tu.OK(t, r.Stop())
+		tu.Equal(t, r.log.Has("arrived"), true)
+	}
 }
 
 func TestRoutes(t *testing.T) {

@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
-	"sync/atomic"
 
 	"github.com/samber/lo"
 	"go.uber.org/fx"
@@ -35,8 +34,8 @@ type Functions struct {
 	npm      *npm.Modules // nil without that plugin
 	contexts contexts
 	outlets  outlets
-	pending  tally       // of all functions
-	served   atomic.Bool // an outbox has begun to deliver
+	pending  tally // of all functions
+	debut    debut
 }
 
 type needs struct {

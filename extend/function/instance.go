@@ -46,7 +46,7 @@ func load(f Function, fns *Functions, self *plugin.Instance, list *hooks.List, r
 	host.Status = func(status json.RawMessage) { in.status.Store(&status) }
 	host.Send = func(o sandbox.Output) { in.report(in.outbox.add(Output(o))) }
 
-	in.outbox = newOutbox(in)
+	in.outbox = newOutbox(in, list)
 	in.runner = sandbox.Start(f.code(), host, fns.settings.limits())
 	self.Record("function", f.Name, func(ctx context.Context) error {
 		in.report(in.runner.Close(ctx)) // a finalize that throws has left nothing of the host's behind

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/plugin"
 )
 
 // outbox takes a function's outputs down their wires, in order. It runs beside the function, so
@@ -17,13 +18,28 @@ type outbox struct {
 	queue   chan Output
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
-	served  atomic.Bool // all that a wire may lead to has had its turn to load
+	debut   debut
 	pending tally
 }
 
-func newOutbox(in *instance) *outbox {
+// debut tells whether a plugin has been served, which its didReady handler notes.
+type debut struct{ made atomic.Bool }
+
+func (d *debut) note(context.Context) error {
+	d.made.Store(true)
+	return nil
+}
+
+// await waits for it. Do alone cannot tell: it also fails for a plugin that was served and has begun to leave.
+func (d *debut) await(ctx context.Context, self *plugin.Instance) bool {
+	_ = self.Do(ctx, "wires", d.note)
+	return d.made.Load()
+}
+
+func newOutbox(in *instance, list *hooks.List) *outbox {
 	ctx, cancel := context.WithCancel(context.Background())
 	o := &outbox{in: in, queue: make(chan Output, in.fns.settings.Queue), cancel: cancel}
+	hooks.DidReady.Register(list, o.debut.note)
 	o.workers.Go(func() { o.run(ctx) })
 	return o
 }
@@ -48,13 +64,10 @@ func (o *outbox) count(delta int) {
 }
 
 func (o *outbox) run(ctx context.Context) {
-	// Do waits until a plugin is served. A function whose load fails sends nothing.
-	nothing := func(context.Context) error { return nil }
-	if o.in.self.Do(ctx, "wires", nothing) != nil || o.in.fns.self.Do(ctx, "wires", nothing) != nil {
+	// A function whose load fails sends nothing, and all that a wire may lead to must have had its turn to load.
+	if !o.debut.await(ctx, o.in.self) || !o.in.fns.debut.await(ctx, o.in.fns.self) {
 		return
 	}
-	o.served.Store(true)
-	o.in.fns.served.Store(true)
 	for {
 		select {
 		case out := <-o.queue:
@@ -98,7 +111,7 @@ func (o *outbox) deliver(ctx context.Context, w Wire, out Output) error {
 
 // close first waits until all that was sent has arrived.
 func (o *outbox) close(ctx context.Context) (err error) {
-	if o.served.Load() {
+	if o.debut.made.Load() && o.in.fns.debut.made.Load() {
 		err = o.pending.wait(ctx)
 	}
 	o.cancel()
@@ -112,8 +125,9 @@ func (o *outbox) close(ctx context.Context) (err error) {
 
 // runDry has chains and loops of functions finish before any is finalized, when all leave together.
 func runDry(fns *Functions) {
+	hooks.DidReady.Register(fns.list, fns.debut.note)
 	hooks.BeforeClose.Register(fns.list, func(ctx context.Context) error {
-		if !fns.served.Load() {
+		if !fns.debut.made.Load() {
 			return nil
 		}
 		return fns.pending.wait(ctx)

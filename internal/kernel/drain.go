@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -33,11 +34,10 @@ func (k *Kernel) Drain(ctx context.Context, owners []*Owner) (cut []string) {
 	if k.await(ctx, limit, func() bool { return k.close(owners, false) }) {
 		return nil
 	}
-	leaving := func(o *Owner) bool { return slices.Contains(owners, o) }
 	var cancelled []*Visit
 	for _, v := range k.visits.all() {
-		if o := v.insideOf(leaving); o != nil {
-			cut = append(cut, fmt.Sprintf("%s %q in %v", v.Kind, v.Name, o))
+		if inside := v.ownersAmong(owners); len(inside) > 0 {
+			cut = append(cut, fmt.Sprintf("%s %q in %s", v.Kind, v.Name, strings.Join(inside, " and ")))
 			cancelled = append(cancelled, v)
 		}
 	}
@@ -61,6 +61,18 @@ func (k *Kernel) Drain(ctx context.Context, owners []*Owner) (cut []string) {
 	}
 	k.close(owners, true)
 	return cut
+}
+
+// ownersAmong names those of owners that v is inside, outermost first.
+func (v *Visit) ownersAmong(owners []*Owner) (names []string) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for _, o := range v.inside {
+		if slices.Contains(owners, o) && !slices.Contains(names, o.String()) {
+			names = append(names, o.String())
+		}
+	}
+	return names
 }
 
 func (k *Kernel) await(ctx context.Context, limit time.Duration, done func() bool) bool {
@@ -89,4 +101,11 @@ func (k *Kernel) close(owners []*Owner, force bool) bool {
 		o.life.Store(max(o.life.Load(), closed))
 	}
 	return true
+}
+
+// hasClosed is o.Closed for one who has seen another owner closed, maybe in the midst of close.
+func (k *Kernel) hasClosed(o *Owner) bool {
+	k.closing.Lock()
+	defer k.closing.Unlock()
+	return o.Closed()
 }

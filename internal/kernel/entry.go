@@ -88,7 +88,8 @@ func (o *Owner) Entries(ctx context.Context, kind string, keep func(name string)
 		if shut < 0 || step {
 			return entries, nil
 		}
-		if closed := entries[shut].Effect.Owner; k.Current().Has(closed) {
+		// If o has just closed with it, they may still reach each other.
+		if closed := entries[shut].Effect.Owner; k.Current().Has(closed) && !k.hasClosed(o) {
 			return nil, fmt.Errorf("%v has closed: %w", closed, ErrCut)
 		}
 	}
