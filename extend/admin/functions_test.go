@@ -70,3 +70,17 @@ func TestModules(t *testing.T) {
 	r.expect(204, "DELETE /function/modules/"+scoped, "")
 	r.expect(200, "GET /function/modules", "", "[]")
 }
+
+func TestADryRunThatARouteLacksChangesNothing(t *testing.T) {
+	r := start(t, function.Plugin)
+	const f = `{"body": "return msg"}`
+	r.expect(200, "PUT /functions/old", f)
+	r.expect(400, "DELETE /functions/old?dryRun", "", "takes none")
+	r.expect(400, "DELETE /functions/old", `{"dryRun": true}`, "no body")
+	r.expect(400, "PUT /functions/new?dryRun", f)
+	r.expect(400, "POST /function/import?file=new.js&dry-run", "return msg", "dryRun")
+	r.expect(400, "POST /plugins/function.old/unload?dryRun;cascade", "", "malformed")
+	r.expect(422, "PUT /functions/new", `{"body": "return msg", "timeout": 5}`, "nanoseconds")
+	r.expect(404, "GET /functions/new", "")
+	r.expect(200, "POST /functions/old/send", `{"payload": 1}`, `"payload":1`)
+}

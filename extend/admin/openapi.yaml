@@ -179,6 +179,7 @@ paths:
   /function/try:
     post:
       summary: Run a function on one message without deploying it
+      description: The function needs a name.
       requestBody:
         required: true
         content: {application/json: {schema: {type: object, required: [function, msg], properties: {function: *function, msg: *object}}}}
@@ -293,7 +294,7 @@ components:
       properties: {type: *text, lifetime: *text, visibility: *text, owner: *text, at: *text}
     Report:
       type: object
-      properties: {loaded: *texts, reloaded: *texts, unloaded: *texts, undone: *effects, cut: *texts}
+      properties: {loaded: *texts, reloaded: *texts, unloaded: *texts, undone: *effects, cut: *texts, stored: *flag}
     Setting:
       type: object
       properties:
@@ -339,7 +340,7 @@ components:
         body: *text
         finalize: *text
         outputs: *count
-        timeout: *count
+        timeout: {type: integer, description: "In nanoseconds, as all durations here, and at least a millisecond"}
         engine: {type: string, enum: [embedded, node]}
         modules: {type: array, items: {type: object, properties: {var: *text, spec: *text, private: *flag}}}
         flow: *text

@@ -47,6 +47,17 @@ func TestOpenAPIHasExactlyTheRoutes(t *testing.T) {
 	tu.Equal(t, slices.Sorted(slices.Values(described)), slices.Sorted(slices.Values(served)))
 }
 
+func TestOpenAPIHasExactlyTheQueryKeys(t *testing.T) {
+	for pattern, keys := range admin.QueryKeys() {
+		method, path, _ := strings.Cut(strings.ReplaceAll(pattern, "...", ""), " ")
+		parameters, _ := at(spec(), "paths", path, strings.ToLower(method))["parameters"].([]any)
+		described := lo.FilterMap(parameters, func(p any, _ int) (string, bool) {
+			return fmt.Sprint(at(p)["name"]), at(p)["in"] == "query" && at(p)["name"] != "process"
+		})
+		tu.Equal(t, pattern+"?"+strings.Join(described, " "), pattern+"?"+keys)
+	}
+}
+
 // conform fails the test if an answer is not as the file describes it.
 func conform(t testing.TB, r *http.Response, body string) {
 	t.Helper()

@@ -72,15 +72,8 @@ func (c *console) change(op func(context.Context, string, ...plugin.ChangeOption
 
 func options(call panel.Call) (opts []plugin.ChangeOption, err error) {
 	known := map[string]plugin.ChangeOption{"cascade": plugin.Cascade(), "dryRun": plugin.DryRun(), "persist": plugin.Persist()}
-	// A misspelt dryRun must not become a real change.
-	if len(call.Body) > 0 && string(call.Body) != "{}" {
-		return nil, fmt.Errorf("%w: give cascade, dryRun and persist in the query, and no body", panel.ErrBadRequest)
-	}
-	for key := range call.Query {
-		option, ok := known[key]
-		if !ok {
-			return nil, fmt.Errorf("%w: %q is not one of cascade, dryRun and persist", panel.ErrBadRequest, key)
-		} else if on, err := call.Flag(key); err != nil {
+	for key, option := range known {
+		if on, err := call.Flag(key); err != nil {
 			return nil, err
 		} else if on {
 			opts = append(opts, option)

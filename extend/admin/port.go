@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/tenonfx/tenon/app/cluster"
 )
 
 const (
@@ -48,6 +50,9 @@ func (p *port) start(context.Context) error {
 			return errors.Join(err, p.stop(ctx))
 		}
 		return nil
+	}
+	if cluster.Single(p.Self) {
+		p.Log.Warn("the console waits, since another app has this run folder; give each its own TENON_RUN_DIR", "folder", p.Config.RunDir())
 	}
 	p.serving.Go(func() { p.standBy(ctx) })
 	return nil

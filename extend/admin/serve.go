@@ -21,9 +21,11 @@ func (c *console) handler(life context.Context) http.Handler {
 	for _, rt := range c.routes {
 		mux.HandleFunc(rt.pattern, func(w http.ResponseWriter, r *http.Request) {
 			process := r.URL.Query().Get("process")
-			switch {
+			switch badQuery := rt.checkQuery(r.URL.RawQuery); {
 			case !rt.reads() && c.Settings.ReadOnly:
 				refuse(w, http.StatusForbidden, "the console is read-only")
+			case badQuery != nil:
+				refuse(w, http.StatusBadRequest, badQuery.Error())
 			case rt.pattern == streamPattern:
 				c.stream(w, r)
 			case rt.reads() && c.isOther(process):
@@ -64,6 +66,9 @@ func (c *console) serve(ctx context.Context, rt route, w http.ResponseWriter, r 
 		return
 	} else if err != nil {
 		refuse(w, http.StatusBadRequest, err.Error())
+		return
+	} else if rt.takesNoBody() && len(body) > 0 && string(body) != "{}" {
+		refuse(w, http.StatusBadRequest, "this route takes no body; its options, if it has any, go in the query")
 		return
 	}
 	a := &answer{w: w, lines: !rt.reads() && strings.Contains(r.Header.Get("Accept"), linesType)}

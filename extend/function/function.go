@@ -155,7 +155,7 @@ func (f Function) validate() error {
 	}
 	want(validName.MatchString(f.Name) && len(f.Name) <= maxName, `a name is 1 to %d of a-z, A-Z, 0-9, "_", "-" and "."`, maxName)
 	want(f.Outputs >= 0 && f.Outputs <= maxOutputs, "outputs is %d, and can be up to %d", f.Outputs, maxOutputs)
-	want(f.Timeout >= 0, "timeout is negative")
+	want(f.Timeout == 0 || f.Timeout >= time.Millisecond, "timeout is %v, and must be at least 1ms; the console's API takes nanoseconds", f.Timeout)
 	want(f.Engine == "" || f.Engine == Embedded || f.Engine == Node, "engine is %q; use %q or %q", f.Engine, Embedded, Node)
 	want(f.Engine != Embedded || len(f.Modules) == 0, "modules need the engine %q", Node)
 	for i, m := range f.Modules {
