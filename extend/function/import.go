@@ -20,7 +20,8 @@ import (
 // Imported is what a file held.
 type Imported struct {
 	Functions []Function `json:"functions"`
-	// Notes name the nodes and wires that have no counterpart here, and were left out.
+	// Notes name the nodes and wires that have no counterpart here, and were left out, and the
+	// comments that look like lines of a header and are none.
 	Notes []string `json:"notes,omitempty"`
 }
 
@@ -40,8 +41,10 @@ func Import(file string, data []byte) (all Imported, err error) {
 		all, err = readFlows(data, stem)
 	default:
 		var n node
-		if n, err = readLibrary(string(data)); err == nil {
+		var notes []string
+		if n, notes, err = readLibrary(string(data)); err == nil {
 			all, err = convert([]node{n}, stem)
+			all.Notes = append(notes, all.Notes...)
 		}
 	}
 	if err != nil {
@@ -115,6 +118,8 @@ func convert(nodes []node, stem string) (all Imported, err error) {
 				return w, true
 			} else if names[target] == "" && byID[target].Type != "http response" {
 				note("the wire from %s to %q leads to no function", n, target)
+			} else if names[target] == "" && cmp.Or(n.Route, routes[n.ID]) == "" {
+				note("%s answers no request: a route's answer is the first message of the function that has the route", n)
 			}
 			return Wire{Function: names[target]}, names[target] != ""
 		})

@@ -97,3 +97,19 @@ func TestRoundTrips(t *testing.T) {
 		tu.Equal(t, imported(t, "x.js", lo.Must(function.ExportLibrary(want[0]))), function.Imported{Functions: want[:1]})
 	}
 }
+
+func TestImportNotesWhatWouldBeLostInSilence(t *testing.T) {
+	for source, want := range map[string]string{
+		"// rout: GET /a\nreturn msg":                             `line 1, "// rout: GET /a", is only a comment`,
+		"// name: a\n// doubles it\n// route: GET /a\nreturn msg": "line 3",
+		"\n//hooks: [\"placed\"]\nreturn msg":                     "line 2",
+		"// note: see /docs\nreturn msg\n// route: GET /a":        "",
+		`[{"id": "in", "type": "http in", "method": "get", "url": "/a", "wires": [["a"]]}, {"id": "out", "type": "http response"},
+		  {"id": "a", "func": "", "wires": [["b"]]}, {"id": "b", "func": "", "wires": [["out"]]}]`: `"b" answers no request`,
+	} {
+		notes := strings.Join(imported(t, "", []byte(source)).Notes, "\n")
+		if !strings.Contains(notes, want) || want == "" && notes != "" {
+			t.Errorf("%s: got the notes %q, want %q", source, notes, want)
+		}
+	}
+}

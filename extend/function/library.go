@@ -31,7 +31,7 @@ func (n *node) headers() []header {
 	}
 }
 
-func readLibrary(text string) (n node, err error) {
+func readLibrary(text string) (n node, notes []string, err error) {
 	unescape := strings.NewReplacer(`\\`, `\`, `\n`, "\n")
 	if first, _, _ := strings.Cut(text, "\n"); strings.Contains(strings.TrimSuffix(first, "\r"), "\r") {
 		text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text) // or the header would swallow the body
@@ -43,8 +43,9 @@ func readLibrary(text string) (n node, err error) {
 		i := slices.IndexFunc(unread, func(h header) bool { return match != nil && h.key == match[1] })
 		if i < 0 {
 			if err := strayHeader(text, unread); err != nil {
-				return n, fmt.Errorf("line %d: %w", line, err)
+				return n, nil, fmt.Errorf("line %d: %w", line, err)
 			}
+			notes = lookalikes(text, line)
 			break
 		}
 		value := unescape.Replace(match[2])
@@ -53,7 +54,7 @@ func readLibrary(text string) (n node, err error) {
 		} else if ok {
 			*plain = strings.TrimSpace(value)
 		} else if strings.TrimSpace(value) != "" && json.Unmarshal([]byte(value), unread[i].value) != nil {
-			return n, fmt.Errorf("line %d: %s is %q; want JSON, as in %s", line, match[1], value, headerExample(match[1]))
+			return n, nil, fmt.Errorf("line %d: %s is %q; want JSON, as in %s", line, match[1], value, headerExample(match[1]))
 		}
 		text, unread = rest, slices.Delete(unread, i, i+1)
 		if match[1] == "info" && !slices.ContainsFunc(unread, func(h header) bool { return h.always }) {
@@ -61,7 +62,7 @@ func readLibrary(text string) (n node, err error) {
 		}
 	}
 	n.Func = &text
-	return n, nil
+	return n, notes, nil
 }
 
 // strayHeader refuses a line that cuts the header short, such as one with a misspelt key.
@@ -79,6 +80,22 @@ func strayHeader(text string, unread []header) error {
 		}
 	}
 	return nil
+}
+
+// connection matches a comment that has a route or a list as its value.
+var connection = regexp.MustCompile(`^//\s*\w+\s*:\s*((?i:get|post|put|patch|delete|head|options|all) +/|\[\s*["[{])`)
+
+// lookalikes names the comments at the top of a body that were likely meant to connect the function.
+func lookalikes(body string, line int) (notes []string) {
+	for text := range strings.Lines(body) {
+		if text = strings.TrimSpace(text); connection.MatchString(text) {
+			notes = append(notes, fmt.Sprintf(`line %d, %q, is only a comment: a header comes first, as lines of "// key: value" with known keys`, line, text))
+		} else if text != "" && !strings.HasPrefix(text, "//") {
+			break
+		}
+		line++
+	}
+	return notes
 }
 
 func headerExample(key string) string {

@@ -1,6 +1,7 @@
 package function
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -12,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/samber/lo"
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/config"
@@ -88,6 +90,7 @@ func presetFiles(fns *Functions, cfg *config.Config, log *slog.Logger) error {
 		return nil
 	}
 	errs, origin := []error{err}, map[string]string{}
+	deployed := lo.KeyBy(fns.deployed(), func(f Function) string { return f.Name }) // none at boot
 	for _, entry := range entries {
 		name := entry.Name()
 		if ext := strings.ToLower(filepath.Ext(name)); entry.IsDir() || name[0] == '.' || ext != ".js" && ext != ".json" {
@@ -108,6 +111,8 @@ func presetFiles(fns *Functions, cfg *config.Config, log *slog.Logger) error {
 				errs = append(errs, fmt.Errorf("%w: %s and %s both have a %s; rename one", ErrInvalid, other, file, f.owner()))
 			} else if err := fns.preset(f); err != nil {
 				errs = append(errs, fmt.Errorf("%s: %w", file, err))
+			} else if old, ok := deployed[f.Name]; ok && !bytes.Equal(marshal(old, ""), marshal(f, "")) {
+				log.Warn("a file differs from the function that runs; only a boot or an import deploys it", "file", file, "function", f.Name)
 			}
 			origin[f.Name] = file
 		}

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"github.com/dop251/goja"
@@ -61,7 +62,7 @@ func (s *script) evaluate(module *goja.Object, name string, source []byte) error
 	// The head shares the file's first line, so that line numbers hold.
 	wrapped, err := s.vm.Run(file, "(function (exports, require, module, __filename, __dirname) {"+string(source)+"\n})")
 	if syntax, ok := err.(*js.Error); ok { //nolint:errorlint // only a syntax error comes as one
-		syntax.Line = min(syntax.Line, bytes.Count(bytes.TrimRight(source, "\r\n"), []byte("\n"))+1)
+		explainSyntax(syntax, source)
 	}
 	if err != nil {
 		return err
@@ -118,4 +119,16 @@ func find(files fs.FS, name string) (string, error) {
 		}
 	}
 	return "", fs.ErrNotExist
+}
+
+var moduleStatement = regexp.MustCompile(`^\s*(import|export)\b`)
+
+// explainSyntax rewords the errors that are about the wrapper of a file, or come of it.
+func explainSyntax(e *js.Error, source []byte) {
+	lines := bytes.Split(bytes.TrimRight(source, "\r\n"), []byte("\n"))
+	if e.Line > len(lines) {
+		e.Line, e.Message = len(lines), "the file ends too early, or its brackets don't match"
+	} else if e.Line > 0 && moduleStatement.Match(lines[e.Line-1]) {
+		e.Message += "; scripts are CommonJS, so use require and module.exports"
+	}
 }
