@@ -28,6 +28,8 @@ type Report struct {
 	Undone []journal.Effect `json:"undone,omitempty"`
 	// Cut names the requests and emits that were cancelled at the drain deadline.
 	Cut []string `json:"cut,omitempty"`
+	// Stored is set if the change is in the event store, so that it holds after a restart.
+	Stored bool `json:"stored,omitempty"`
 }
 
 // ChangeOption adjusts a load, unload or reload.

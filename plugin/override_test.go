@@ -3,6 +3,7 @@ package plugin_test
 import (
 	"context"
 	"log/slog"
+	"path/filepath"
 	"testing"
 
 	"github.com/gofiber/fiber/v2"
@@ -88,4 +89,26 @@ func TestWhatRanWithoutAPluginBootsWithoutIt(t *testing.T) {
 	tu.Equal(t, a.Get("/").Status, 200)
 	tu.OK(t, list.EmitHook(t.Context(), "sold", nil))
 	notes.Expect(t, "projected", "heard")
+}
+
+func TestAnEditOfTheFilesDoesNotGetPastAnOverride(t *testing.T) {
+	var log tu.Notes
+	ctx, dir := t.Context(), tu.Dir(t, map[string]string{"config/plugin.yaml": "debug: false"})
+	a := apptest.Start(t, app.Dir(dir), app.LogHandler(slog.NewTextHandler(&log, nil)), tu.Plugin("audit"), tu.Plugin("debug"), tu.Plugin("free"))
+	refresh := func(content string, want ...string) {
+		t.Helper()
+		tu.WriteFile(t, filepath.Join(dir, "config/plugin.yaml"), content)
+		tu.Changed(t)(a.Host.Refresh(ctx))
+		tu.Equal(t, tu.Active(a.Journal), want)
+	}
+	tu.Equal(t, tu.Changed(t)(a.Host.Unload(ctx, "audit", plugin.Persist())).Stored, true)
+	tu.Equal(t, tu.Changed(t)(a.Host.Load(ctx, "debug", plugin.Persist())).Stored, true)
+	tu.Equal(t, tu.Changed(t)(a.Host.Unload(ctx, "free")).Stored, false)
+	refresh("audit: false\nfree: false", "debug")
+	tu.Equal(t, log.Has("differs from config"), false)
+
+	refresh("debug: false", "debug", "free")
+	tu.Equal(t, []bool{log.Has("differs from config", "clear audit"), log.Has("differs from config", "clear debug")}, []bool{true, true})
+	tu.OK(t, a.Host.ClearOverride(ctx, "audit"))
+	refresh("debug: false", "audit", "debug", "free")
 }

@@ -1,6 +1,7 @@
 package plugin_test
 
 import (
+	"log/slog"
 	"path/filepath"
 	"testing"
 
@@ -43,6 +44,16 @@ func TestRefreshFollowsTheFiles(t *testing.T) {
 	tu.Fails(t, tu.Err(refresh("config.default.yaml", "page: {txt: bad}")), config.ErrInvalid, "config.default.yaml:1")
 	tu.Fails(t, tu.Err(refresh("plugin.yaml", "site: false")), plugin.ErrDisabled, `"child"`)
 	tu.Equal(t, a.Get("/").Body, "new")
+}
+
+func TestAMisnamedFileIsPointedOut(t *testing.T) {
+	var log tu.Notes
+	apptest.Start(t, app.LogHandler(slog.NewTextHandler(&log, nil)), files(t, map[string]string{
+		"config/config.yaml": "", "config/plugins.prod.json": "{}", "config/config.prod.yaml": "", "config/rates.yaml": "",
+	}))
+	tu.Equal(t, log.Has("file=config.yaml rename=config.default.yaml"), true)
+	tu.Equal(t, log.Has("file=plugins.prod.json rename=plugin.prod.json"), true)
+	tu.Equal(t, log.Has("config.prod.yaml") || log.Has("rates.yaml"), false)
 }
 
 func TestAPluginReplacesAnotherOfItsName(t *testing.T) {

@@ -7,10 +7,12 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"regexp"
 	"runtime"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/samber/lo"
@@ -27,16 +29,22 @@ func tenon(t *testing.T, args ...string) *exec.Cmd {
 
 func TestRunServesTheScriptedExample(t *testing.T) {
 	t.Parallel()
-	t.Run("in one process", func(t *testing.T) { runScripted(t, 0) })
+	t.Run("in one process", func(t *testing.T) { runScripted(t, 0, os.Interrupt) })
+	t.Run("until its terminal closes", func(t *testing.T) {
+		if runtime.GOOS == "windows" || signal.Ignored(syscall.SIGHUP) {
+			t.Skip("the command would not get SIGHUP")
+		}
+		runScripted(t, 0, syscall.SIGHUP)
+	})
 	t.Run("with workers", func(t *testing.T) {
 		if runtime.GOOS == "windows" {
 			t.Skip("there is no master on Windows")
 		}
-		runScripted(t, 3, "--workers", "2")
+		runScripted(t, 3, os.Interrupt, "--workers", "2")
 	})
 }
 
-func runScripted(t *testing.T, children int, flags ...string) {
+func runScripted(t *testing.T, children int, end os.Signal, flags ...string) {
 	cmd := tenon(t, append([]string{"run", "../../examples/scripted"}, flags...)...)
 	log := bufio.NewScanner(lo.Must(cmd.StderrPipe()))
 	tu.OK(t, cmd.Start())
@@ -56,7 +64,7 @@ func runScripted(t *testing.T, children int, flags ...string) {
 	tu.Equal(t, body(http.Get(url+"/hello/ada")), `{"message":"Hello, ada"}`)
 	tu.Equal(t, body(http.Get(url+"/visitors")), `["ada"]`)
 	tu.Equal(t, body(http.Post(url+"/total", "application/json", strings.NewReader("[10, 15]"))), `{"net":25,"tax":5}`)
-	tu.OK(t, cmd.Process.Signal(os.Interrupt))
+	tu.OK(t, cmd.Process.Signal(end))
 	for log.Scan() {
 		t.Log(log.Text())
 	}

@@ -69,6 +69,7 @@ func TestFilesRefused(t *testing.T) {
 		{"shop: {path: config}", catalog.ErrInvalid, `config/meta.json: cannot read the file`},
 		{"orders:", catalog.ErrInvalid, `want true, false or a map`},
 		{"orders: [a]", catalog.ErrInvalid, `got a list`},
+		{"orders: plugins/orders", catalog.ErrInvalid, `write {path: plugins/orders}`},
 		{"orders: maybe", catalog.ErrInvalid, `want true or false`},
 		{"orders: {enable: }", catalog.ErrInvalid, `orders.enable has no value`},
 		{"orders: {env: }", catalog.ErrInvalid, `orders.env has no value`},

@@ -3,6 +3,7 @@ package catalog
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"strings"
 
 	"github.com/tenonfx/tenon/internal/document"
@@ -28,7 +29,11 @@ func (r *rule) add(name string, n *document.Node) error {
 		if n.Kind != document.Scalar {
 			return n.Errorf("%s: want true, false or a map of enable, package, path, env and dependencies, got %s", name, n.Kind)
 		}
-		return r.enable(name, n)
+		err := r.enable(name, n)
+		if err != nil && strings.ContainsAny(n.Text, `/\`) {
+			err = fmt.Errorf("%w; for a folder, write {path: %s}", err, n.Text)
+		}
+		return err
 	}
 	var shape struct {
 		Enable            any

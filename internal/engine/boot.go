@@ -54,6 +54,7 @@ func (h *Host) Configure(payloads []any) (err error) {
 	}
 	h.applyCore(store)
 	h.openJournal(store)
+	h.warnOfMisnamed()
 
 	ctx, cancel = context.WithTimeout(ctx, h.k.Timeouts().LoadTimeout)
 	defer cancel()

@@ -45,6 +45,7 @@ type Report struct {
 	Loaded, Reloaded, Unloaded []string
 	Undone                     []journal.Effect
 	Cut                        []string
+	Stored                     bool
 }
 
 // Change makes one change as a transaction. Unless the error is ErrUnclean, a failure changes nothing.
@@ -76,14 +77,17 @@ func (h *Host) apply(ctx context.Context, req Request) (_ Report, err error) {
 	if req.Persist && h.events.log == nil {
 		return Report{}, durable.ErrNoStore
 	}
-	p, err := h.plan(req)
+	p, err := h.plan(ctx, req)
 	if err != nil {
 		return Report{}, err
 	}
 	if req.DryRun || req.Persist {
 		p.report.Undone = h.effectsOf(p.old) // a cluster records the change before they are undone
 	}
-	if req.DryRun {
+	lasting := req
+	lasting.Persist = req.Persist || h.peers.shared
+	_, recorded := record(lasting, p.report)
+	if p.report.Stored = recorded && h.events.log != nil; req.DryRun {
 		return p.report, nil
 	}
 	if req.rehearse {
@@ -124,6 +128,9 @@ func (h *Host) keep(ctx context.Context, req Request, p *plan) error {
 		h.enabled = p.enabled
 	}
 	h.setDeployed(p.deployed)
+	for _, o := range p.overruled {
+		h.warnOfOverride("an operator's override differs from config", o)
+	}
 	for _, name := range p.report.Unloaded {
 		h.followed[name] = true
 	}

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -12,6 +13,7 @@ import (
 	"github.com/tenonfx/tenon/internal/durable"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/settings"
+	"github.com/tenonfx/tenon/internal/suggest"
 )
 
 // events is the app's event store, if it has one.
@@ -48,8 +50,9 @@ func (h *Host) openStore() error {
 	case cfg.Store == "":
 		return nil
 	default:
-		return fmt.Errorf("config events.store is %q, but the app has only %q; add that store's module to fx.New", cfg.Store,
-			append(lo.Map(drivers, func(d *settings.Driver[store.Store], _ int) string { return d.Section.Name }), "memory"))
+		names := append(lo.Map(drivers, func(d *settings.Driver[store.Store], _ int) string { return d.Section.Name }), "memory")
+		return fmt.Errorf("config events.store is %q, but the app has only %q%s", cfg.Store, names,
+			cmp.Or(suggest.Hint(cfg.Store, names), "; add that store's module to fx.New"))
 	}
 	h.events.log = durable.New(s, cfg, h.k.Log)
 	h.hooks.UseLog(h.events.log)

@@ -65,26 +65,30 @@ func offeredBy(r Report) map[string][]string {
 func (h *Host) applyOverrides(deployed bool) {
 	entries := byEntryName(h.entries)
 	for _, o := range h.decided.SortedOverrides() {
-		e, since := entries[o.Plugin], o.Time.Format(time.RFC3339)
-		fix := "tenon overrides clear " + o.Plugin
-		switch {
+		switch e := entries[o.Plugin]; {
 		case deployed != (e == nil || e.Kind != ""):
 			continue
 		case e == nil || o.Loaded && e.OutsideEnv:
-			h.k.Log.Warn("an operator's override is for a plugin that cannot be loaded here", "plugin", o.Plugin, "since", since, "fix", fix)
+			h.warnOfOverride("an operator's override is for a plugin that cannot be loaded here", o)
 			continue
 		case o.Loaded == (e.Off == ""):
 			continue
 		case o.Loaded:
 			e.Off = ""
 		default:
-			e.Off = fmt.Sprintf("an operator unloaded it at %s (undo that with `%s`)", since, fix)
+			e.Off = fmt.Sprintf("an operator unloaded it at %s (undo that with `%s`)", o.Time.Format(time.RFC3339), clearCommand(o))
 			if o.Cause != "" {
 				h.followed[o.Plugin] = true
 			}
 		}
-		h.k.Log.Warn("an operator's override differs from config", "plugin", o.Plugin, "loaded", o.Loaded, "since", since, "fix", fix)
+		h.warnOfOverride("an operator's override differs from config", o)
 	}
+}
+
+func clearCommand(o durable.Override) string { return "tenon overrides clear " + o.Plugin }
+
+func (h *Host) warnOfOverride(msg string, o durable.Override) {
+	h.k.Log.Warn(msg, "plugin", o.Plugin, "loaded", o.Loaded, "since", o.Time.Format(time.RFC3339), "fix", clearCommand(o))
 }
 
 // record returns what the store keeps of a change, if anything.

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -9,25 +10,27 @@ import (
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/catalog"
+	"github.com/tenonfx/tenon/internal/durable"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/suggest"
 )
 
 // plan is what a change will do. Making one runs no plugin's code.
 type plan struct {
-	entries  []*catalog.Entry
-	order    []*catalog.Entry // of all that is loaded afterwards
-	fresh    map[string]bool  // those that get a new instance
-	old      []*Instance      // the instances that go, in load order
-	enabled  map[string]bool  // what the files have on; nil unless it is a refresh
-	deployed deployments
-	report   Report
+	entries   []*catalog.Entry
+	order     []*catalog.Entry   // of all that is loaded afterwards
+	fresh     map[string]bool    // those that get a new instance
+	old       []*Instance        // the instances that go, in load order
+	enabled   map[string]bool    // what the files have on; nil unless it is a refresh
+	overruled []durable.Override // those that an edit of the files did not get past
+	deployed  deployments
+	report    Report
 }
 
-func (h *Host) plan(req Request) (*plan, error) {
+func (h *Host) plan(ctx context.Context, req Request) (*plan, error) {
 	switch req.Op {
 	case Refresh:
-		return h.planRefresh()
+		return h.planRefresh(ctx)
 	case Deploy:
 		return h.planDeploy(req)
 	case Remove:
@@ -54,7 +57,7 @@ func (h *Host) planOne(req Request, entries []*catalog.Entry, deployed deploymen
 	case target.PartOf != "":
 		return nil, fmt.Errorf("%w: it is an agent part, which goes with %s", catalog.ErrInvalid, kernel.Describe(target.PartOf))
 	case req.Op == Load && want[req.Name]:
-		return nil, fmt.Errorf("%w; use Reload to replace it", ErrLoaded)
+		return nil, fmt.Errorf("%w; reload it to replace it", ErrLoaded)
 	case req.Op != Load && !want[req.Name]:
 		return nil, ErrNotLoaded
 	case req.Op == Unload:
@@ -103,7 +106,7 @@ func (h *Host) drop(req Request, want map[string]bool) error {
 		}
 	}
 	if len(dependents) > 0 && !req.Cascade {
-		return fmt.Errorf("%w: %s; unload them first, or ask for a cascade (plugin.Cascade)", ErrRequired, strings.Join(dependents, ", "))
+		return fmt.Errorf("%w: %s; unload them first, or ask for a cascade", ErrRequired, strings.Join(dependents, ", "))
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"context"
 	"slices"
 
 	"github.com/samber/lo"
@@ -21,14 +22,27 @@ func (in *Instance) keys() []string {
 
 // planRefresh finds what the files have changed: plugins switched on or off, and settings.
 // A plugin that was loaded or unloaded by hand stays so, unless the files now say otherwise than before.
-func (h *Host) planRefresh() (p *plan, err error) {
+// One with an override stays as that has it, since it would in a process that booted now.
+func (h *Host) planRefresh(ctx context.Context) (p *plan, err error) {
 	files, err := h.readCatalog()
+	if err != nil {
+		return nil, err
+	}
+	overrides, err := h.Overrides(ctx)
 	if err != nil {
 		return nil, err
 	}
 	loaded := byName(h.loaded)
 	p = &plan{entries: h.keepRunning(withDeployed(files, h.deployed), "", loaded), deployed: h.deployed, fresh: map[string]bool{}, enabled: enabled(files)}
 	want := lo.MapValues(loaded, func(*Instance, string) bool { return true })
+	listed := byEntryName(files)
+	for _, o := range overrides {
+		e, on := listed[o.Plugin], p.enabled[o.Plugin]
+		if e != nil && !e.OutsideEnv && on != o.Loaded && on != h.enabled[o.Plugin] {
+			// The edit counts as unseen, so that it takes effect once the override is cleared.
+			p.enabled[o.Plugin], p.overruled = !on, append(p.overruled, o)
+		}
+	}
 	for _, e := range p.entries {
 		if on := p.enabled[e.Name]; on != h.enabled[e.Name] {
 			want[e.Name] = on

@@ -62,11 +62,9 @@ func changeCommand(op, short string) *cobra.Command {
 		},
 	}
 	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "only show what would change")
-	if op != "reload" {
-		cmd.Flags().BoolVar(&cascade, "cascade", false, lo.Ternary(op == "load",
-			"also load what it requires, and what a cascade unloaded with it", "also unload the plugins that require it"))
-		cmd.Flags().BoolVar(&persist, "persist", false, "have it hold after a restart")
-	}
+	cmd.Flags().BoolVar(&cascade, "cascade", false, lo.Ternary(op == "unload",
+		"also unload the plugins that require it", "also load what it requires, and what a cascade unloaded with it"))
+	cmd.Flags().BoolVar(&persist, "persist", false, "have what is loaded or unloaded stay so after a restart")
 	return cmd
 }
 
@@ -84,6 +82,9 @@ func printReport(w io.Writer, r plugin.Report, dryRun bool) error {
 		line("  undid", "undo", fmt.Sprintf("%s %s of %s", e.Type, e.Name, e.Owner))
 	}
 	line("cut off", "", r.Cut...)
+	if len(r.Loaded)+len(r.Unloaded) > 0 && !dryRun {
+		fmt.Fprintln(&text, lo.Ternary(r.Stored, "this holds after a restart, until `tenon overrides clear`", "this lasts until a restart; --persist would store it"))
+	}
 	_, err := io.WriteString(w, text.String())
 	return err
 }

@@ -16,8 +16,10 @@ import (
 func runCommand() *cobra.Command {
 	var workers int
 	cmd := &cobra.Command{
-		Use:               "run [DIR]",
-		Short:             "Serve a folder of script plugins and functions, with the bundled plugins",
+		Use:   "run [DIR]",
+		Short: "Serve a folder of script plugins and functions, with the bundled plugins",
+		Long: "Serve a folder of script plugins and functions, with the bundled plugins.\n\n" +
+			"It listens on TENON_HTTP_ADDR, by default 127.0.0.1:7001. The console is on TENON_ADMIN_ADDR, by default 127.0.0.1:7002.",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: folderArg,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -41,6 +43,12 @@ func runCommand() *cobra.Command {
 
 // serve runs an app in this process, until ctx ends or the app shuts itself down.
 func serve(ctx context.Context, a *fx.App) error {
+	// A closed terminal ends it in order too, unless it was started to outlast that.
+	if !signal.Ignored(syscall.SIGHUP) {
+		var stop context.CancelFunc
+		ctx, stop = signal.NotifyContext(ctx, syscall.SIGHUP)
+		defer stop()
+	}
 	return during(ctx, a, func() error {
 		// Wait catches signals too, and would keep a second one from ending the process.
 		defer signal.Reset(os.Interrupt, syscall.SIGTERM)
