@@ -12,6 +12,7 @@ import (
 	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/http"
+	"github.com/tenonfx/tenon/internal/testutil"
 )
 
 // eachKindOfGuard boots "auth", which denies while *present, in front of /secret of "vault".
@@ -196,4 +197,33 @@ func TestNoRequestSlipsPastAReload(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAGuardThatMissesItsGroupsRoutesIsRefused(t *testing.T) {
+	for want, wire := range map[string]func(r, api *http.Router){
+		"not made through its group": func(r, api *http.Router) {
+			api.Use("auth", deny, http.Guard())
+			r.Get("/api/x", say("x"))
+		},
+		"whole paths": func(_, api *http.Router) {
+			api.Use("auth", deny, http.Guard(), http.Match("/x"))
+			api.Get("/x", say("x"))
+		},
+	} {
+		_, err := apptest.Try(t, plug("p", func(r *http.Router) { wire(r, r.Group("/api")) }))
+		testutil.Fails(t, err, http.ErrGuard, want)
+	}
+	a := apptest.Start(t, plug("p", func(r *http.Router) {
+		api := r.Group("/api")
+		api.Use("auth", deny, http.Guard())
+		api.Get("/x", say("x"))
+		r.Get("/api/login", say("open"))
+		r.Group("/later").Use("idle", deny, http.Guard())
+	}))
+	testutil.Equal(t, []int{a.Get("/api/x").Status, a.Get("/api/login").Status}, []int{401, 200})
+}
+
+func TestAListedGuardIsRequiredAtBoot(t *testing.T) {
+	_, err := apptest.Try(t, plug("vault", func(r *http.Router) { r.Get("/", say("secret")) }), apptest.Set("http.middleware", []string{"auth"}))
+	testutil.Fails(t, err, http.ErrUnknownMiddleware, "auth")
 }

@@ -76,6 +76,28 @@ func (s *Server) checkGuards(rt *route, fresh bool, l *lineup) error {
 	return s.guards[first].missing()
 }
 
+// checkAim refuses a guard on a group that covers no route, while its owner has one under the
+// group's prefix. In Fiber the guard would cover that route, so it was meant to.
+func (l *lineup) checkAim(m *middleware, routes []*route) error {
+	p := l.enabled[m.name]
+	if p == nil || !p.Guard || p.group == 0 || p.OnDemand || slices.ContainsFunc(routes, func(rt *route) bool {
+		return p.reach.hasRoute(rt) || slices.Contains(rt.names, p.name)
+	}) {
+		return nil
+	}
+	byPath := reach{ignore: p.reach.ignore, match: spellings([]string{m.prefix})}
+	for _, rt := range routes {
+		switch {
+		case rt.owner() != m.owner() || !byPath.hasRoute(rt):
+		case !p.reach.admits(rt):
+			return fmt.Errorf("%w: it guards no route, and %v is not made through its group; add the route there, or use Match on the router", ErrGuard, &rt.site)
+		case len(m.Match) > 0 && !slices.ContainsFunc(m.Match, byPath.hasPath):
+			return fmt.Errorf("%w: it guards no route; Match takes whole paths, which here begin with %q", ErrGuard, m.prefix)
+		}
+	}
+	return nil
+}
+
 // checkHeir keeps middleware that takes the name of a lapsed guard from opening that one's routes.
 func (s *Server) checkHeir(m *middleware, l *lineup) error {
 	if s.guards[m.name] == nil {

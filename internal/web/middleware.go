@@ -37,8 +37,9 @@ func (p Placement) anchor() string { return lo.FirstOrEmpty(p.Before) + lo.First
 type middleware struct {
 	site
 	Placement
-	name  string
-	group uint64
+	name   string
+	group  uint64
+	prefix string // of the group
 }
 
 // Use registers a named middleware.
@@ -47,7 +48,7 @@ func (r *Router) Use(at source.Pos, name string, handler fiber.Handler, p Placem
 		Type: "middleware", Name: name, At: r.place(at),
 		Before: lo.FirstOrEmpty(p.Before), After: lo.FirstOrEmpty(p.After),
 	}
-	m := &middleware{site: site{handlers: []fiber.Handler{handler}}, Placement: p, name: name, group: lo.LastOrEmpty(r.groups)}
+	m := &middleware{site: site{handlers: []fiber.Handler{handler}}, Placement: p, name: name, group: lo.LastOrEmpty(r.groups), prefix: r.prefix}
 	err := errors.Join(p.check(), checkHandlers(m.handlers))
 	if name == "" || name[0] == '/' || strings.TrimSpace(name) != name {
 		err = errors.New(`Use takes a name first, such as "auth"; give paths to Match`)

@@ -75,6 +75,7 @@ func (s *Server) Prepare(next *kernel.Set) (publish func(), err error) {
 			fault(&m.site, conflict(&other.site))
 		} else if fresh(&m.site) {
 			fault(&m.site, l.checkAnchor(m))
+			fault(&m.site, l.checkAim(m, routes))
 			fault(&m.site, s.checkActions(next, &m.site))
 		}
 	}
