@@ -58,6 +58,7 @@ func Dir(path string) fx.Option {
 }
 
 // LogHandler sends the logs of the host, main and the plugins to h, instead of to standard error.
+// For slog's built-in handler it writes slog's text format to the same place, so that slog.SetDefault makes no loop.
 func LogHandler(h slog.Handler) fx.Option {
 	return directive.New(&engine.LogHandler{Handler: h, At: source.Caller().String()})
 }

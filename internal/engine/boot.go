@@ -10,6 +10,7 @@ import (
 
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/directive"
+	"github.com/tenonfx/tenon/internal/logs"
 	"github.com/tenonfx/tenon/internal/order"
 )
 
@@ -29,7 +30,7 @@ func (h *Host) Configure(payloads []any) (err error) {
 		if log.Handler == nil {
 			return fmt.Errorf("app.LogHandler (%s): the handler is nil", log.At)
 		}
-		h.logs.SetBase(log.Handler)
+		h.logs.SetBase(logs.Detach(log.Handler))
 	}
 	if h.peers.child, _ = lo.Last(directive.Of[Child](payloads)); h.peers.child != nil {
 		h.peers.child.Host = h

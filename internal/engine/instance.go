@@ -34,13 +34,14 @@ type Instance struct {
 	unit     *scope.Unit
 	restored bool // store is its predecessor's, frozen with all that Setup sets
 
-	mu      sync.Mutex // guards all below
-	pending []*lifecycleHook
-	started bool // its OnStart hooks have run, so one that comes now runs at once
-	presets []durable.Deployment
-	gates   []*gate
-	opened  bool          // its gates have finished
-	gated   chan struct{} // nudged by a new gate while they run
+	mu       sync.Mutex // guards all below
+	pending  []*lifecycleHook
+	appended *lifecycleHook // the last, pending or not
+	started  bool           // its OnStart hooks have run, so one that comes now runs at once
+	presets  []durable.Deployment
+	gates    []*gate
+	opened   bool          // its gates have finished
+	gated    chan struct{} // nudged by a new gate while they run
 }
 
 func (h *Host) newInstance(o *kernel.Owner, entry *catalog.Entry) *Instance {

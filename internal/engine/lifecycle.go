@@ -25,19 +25,22 @@ type lifecycleHook struct {
 	owner       *kernel.Owner
 	stage       order.Stage
 	start, stop kernel.Step
+	from        string         // the function that appended it
 	effect      *kernel.Effect // of OnStop; nil if there is none
 	// settled is set by whichever comes first: OnStart's success, or the undo.
 	settled atomic.Bool
 }
 
 func (l lifecycle) Append(hook fx.Hook) {
-	in, at := l.in, source.Caller().String()
+	in, pos := l.in, source.Caller()
+	at := pos.String()
 	h := &lifecycleHook{
-		Hook: hook, owner: in.owner, stage: in.owner.Stage(),
+		Hook: hook, owner: in.owner, stage: in.owner.Stage(), from: pos.Function(),
 		start: kernel.Step{Type: "onStart", Name: hookName(hook, "onStartName", hook.OnStart), At: at},
 		stop:  kernel.Step{Type: "onStop", Name: hookName(hook, "onStopName", hook.OnStop), At: at},
 	}
-	h.settled.Store(hook.OnStart == nil)
+	in.pair(h)
+	h.settled.Store(h.OnStart == nil)
 	if hook.OnStop != nil {
 		h.effect = in.owner.Add(kernel.Spec{
 			Event: journal.Event{Type: "onStop", Name: h.stop.Name, At: at},
@@ -49,7 +52,7 @@ func (l lifecycle) Append(hook fx.Hook) {
 			},
 		})
 	}
-	if hook.OnStart == nil {
+	if h.OnStart == nil {
 		return
 	}
 	if in.owner.Closed() {
@@ -68,6 +71,20 @@ func (l lifecycle) Append(hook fx.Hook) {
 		if err := h.run(ctx); err != nil {
 			in.owner.Refuse(journal.Event{Type: "onStart", Name: h.start.Name, At: at}, err)
 		}
+	}
+}
+
+// pair gives a lone OnStop the lone OnStart that the same function has just appended, as fx.Annotate
+// does with its two. Such a stop counts on its start, and under fx would not run without it.
+func (in *Instance) pair(h *lifecycleHook) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	last, n := in.appended, len(in.pending)-1
+	if in.appended = h; n < 0 || in.pending[n] != last {
+		return
+	}
+	if last.OnStop == nil && h.OnStart == nil && last.from == h.from {
+		h.OnStart, h.start, h.stage, in.pending = last.OnStart, last.start, last.stage, in.pending[:n]
 	}
 }
 

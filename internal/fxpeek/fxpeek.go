@@ -45,10 +45,18 @@ func OnError(s fx.Shutdowner, hook fx.ErrorHandler) error {
 		for i := range v.NumField() {
 			if f := v.Field(i); f.Type() == reflect.TypeFor[[]fx.ErrorHandler]() {
 				hooks := (*[]fx.ErrorHandler)(f.Addr().UnsafePointer())
-				*hooks = append(*hooks, hook)
+				*hooks = append(*hooks, ownError{app, hook})
 				return nil
 			}
 		}
 	}
 	return errors.New("cannot reach the error hooks of the fx app: this version of fx is not supported")
 }
+
+// ownError passes on the app's error. What fx gives its hooks may be a wrapper that cannot be unwrapped.
+type ownError struct {
+	app  *fx.App
+	hook fx.ErrorHandler
+}
+
+func (o ownError) HandleError(error) { o.hook.HandleError(o.app.Err()) }

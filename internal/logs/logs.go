@@ -62,7 +62,7 @@ func (hub *Hub) Add(o *kernel.Owner, h slog.Handler, name, at string) *kernel.Ef
 	if h == nil {
 		return o.Refuse(event, errors.New("the handler is nil"))
 	}
-	a := &added{Handler: h, owner: o, debug: wantsDebug(h)}
+	a := &added{Handler: Detach(h), owner: o, debug: wantsDebug(h)}
 	return o.Add(kernel.Spec{
 		Event: event,
 		Attach: func(*kernel.Effect) error {

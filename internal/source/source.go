@@ -44,9 +44,12 @@ func (p Pos) String() string {
 	return Short(f.File, f.Line)
 }
 
+// Function returns the full name of the function that holds the place.
+func (p Pos) Function() string { return p.frame().Function }
+
 // Package returns the import path of the package that holds the place.
 func (p Pos) Package() string {
-	pkg, _ := split(p.frame().Function)
+	pkg, _ := split(p.Function())
 	return pkg
 }
 
