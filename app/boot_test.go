@@ -92,7 +92,7 @@ func TestAFailedBootUndoesAllThatHadStarted(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			var n tu.Notes
-			_, err := apptest.Try(t, tu.Plugin("p", fx.Invoke(func(self *plugin.Instance) { self.OnRemove(n.Step("removed")) }, startStop(&n, "p"))), tc.with)
+			_, err := apptest.Try(t, tu.Plugin("p", fx.Invoke(func(self *plugin.Instance) { self.OnUnload(n.Step("removed")) }, startStop(&n, "p"))), tc.with)
 			tu.Fails(t, err, nil, tc.says)
 			n.Expect(t, tc.ran...)
 		})

@@ -72,7 +72,7 @@ func TestMistakes(t *testing.T) {
 func TestARequestKeepsTheOwnerOfWhatItGotOpen(t *testing.T) {
 	var n tu.Notes
 	got, release := make(chan struct{}), make(chan struct{})
-	a := apptest.Start(t, tu.Plugin("a", codec("json", "a's"), with(func(self *plugin.Instance) { self.OnRemove(n.Step("closed")) })),
+	a := apptest.Start(t, tu.Plugin("a", codec("json", "a's"), with(func(self *plugin.Instance) { self.OnUnload(n.Step("closed")) })),
 		fx.Invoke(func(r *http.Router, self *plugin.Instance) {
 			r.Get("/", func(c *fiber.Ctx) error {
 				_, err := codecs.Get(c.UserContext(), self, "json")

@@ -16,14 +16,14 @@ func TestOnAnswerFollowsErrorHandlers(t *testing.T) {
 	shop := testutil.Plugin("shop", fx.Invoke(func(r *http.Router) {
 		r.OnError(func(c *fiber.Ctx, _ error) error { return c.SendStatus(418) })
 		r.Group("/api").Get("/Orders/:id", func(c *fiber.Ctx) error {
-			http.OnAnswer(c, func(_, _ string) { panic("spares the others") })
+			http.OnAnswer(c, func(http.Answer) { panic("spares the others") })
 			panic("bug")
 		})
 	}))
 	a := apptest.Start(t, shop, fx.Invoke(func(r *http.Router) {
 		r.Use("watch", func(c *fiber.Ctx) error {
-			http.OnAnswer(c, func(owner, pattern string) {
-				c.Set("Seen", fmt.Sprintf("%d %q %q", c.Response().StatusCode(), owner, pattern))
+			http.OnAnswer(c, func(a http.Answer) {
+				c.Set("Seen", fmt.Sprintf("%d %q %q", c.Response().StatusCode(), a.Owner, a.Pattern))
 			})
 			return c.Next()
 		})

@@ -24,6 +24,13 @@ func Stream(c *fiber.Ctx, write func(ctx context.Context, w *bufio.Writer) error
 }
 
 // OnAnswer has fn called when the handlers and error handlers have returned, also after a panic, and
-// before the response is sent. fn sees the final status in c, and may still set headers. It gets the
-// owner and the pattern of the last route that the request reached, or "" if it reached none.
-func OnAnswer(c *fiber.Ctx, fn func(owner, pattern string)) { web.OnAnswer(c, fn) }
+// before the response is sent. fn sees the final status in c, and may still set headers.
+func OnAnswer(c *fiber.Ctx, fn func(Answer)) {
+	web.OnAnswer(c, func(owner, pattern string) { fn(Answer{Owner: owner, Pattern: pattern}) })
+}
+
+// Answer is what the host knows of a request that has been handled.
+type Answer struct {
+	// Owner and Pattern are those of the last route that it reached, or "" if it reached none.
+	Owner, Pattern string
+}

@@ -78,7 +78,7 @@ func (r *faultRig) options() fx.Option {
 		di.Transient(func() *faultService { return &faultService{r.at("close")} }),
 		fx.Provide(func(self *plugin.Instance) (int32, error) {
 			r.held.Add(1)
-			self.OnRemove(func(context.Context) error { r.held.Add(-1); return nil })
+			self.OnUnload(func(context.Context) error { r.held.Add(-1); return nil })
 			return r.builds.Add(1), r.at("constructor")(bg)
 		}),
 		fx.Invoke(func(build int32, _ *faultService, self *plugin.Instance, l *hooks.List, router *http.Router, lc fx.Lifecycle) error {

@@ -47,8 +47,8 @@ func (p *Instance) AddLogHandler(h slog.Handler) *hooks.Handle {
 	return handle(p.engine().AddLogHandler(h, source.Caller().String()))
 }
 
-// OnRemove has fn called when the plugin is unloaded, or fails to load.
-func (p *Instance) OnRemove(fn func(ctx context.Context) error) *hooks.Handle {
+// OnUnload has fn called when the plugin is unloaded, or fails to load.
+func (p *Instance) OnUnload(fn func(ctx context.Context) error) *hooks.Handle {
 	name, _ := source.Func(fn)
 	return handle(p.engine().Record("callback", name, source.Caller().String(), fn))
 }

@@ -24,7 +24,7 @@ var errBroken = errors.New("broken")
 func TestUnloadReversesEveryEffectNewestFirst(t *testing.T) {
 	var n tu.Notes
 	a := apptest.Start(t, tu.Plugin("p", fx.Invoke(func(self *plugin.Instance, l *hooks.List, r *http.Router, lc fx.Lifecycle) {
-		self.OnRemove(n.Step("callback"))
+		self.OnUnload(n.Step("callback"))
 		lc.Append(fx.Hook{OnStart: n.Step("start"), OnStop: n.Step("stop")})
 		l.InsertHook("own")
 		hooks.BeforeClose.Register(l, n.Step("beforeClose"))
@@ -48,7 +48,7 @@ func TestABadUndoIsNamedAndStopsNoOther(t *testing.T) {
 	hang := make(chan struct{})
 	defer close(hang)
 	a := apptest.Start(t, apptest.Set("host.undoTimeout", "500ms"), tu.Plugin("p", fx.Invoke(func(self *plugin.Instance) {
-		self.OnRemove(n.Step("last"))
+		self.OnUnload(n.Step("last"))
 		self.Record("step", "fails", func(context.Context) error { return errBroken })
 		self.Record("step", "panics", func(context.Context) error { panic("boom") })
 		self.Go("hangs", func(context.Context) error { <-hang; return nil })

@@ -40,7 +40,8 @@ const (
 )
 
 // New declares a plugin. None of its options run until the host loads it, and all run again on
-// each load. Reached through two bundles, the same plugin loads once.
+// each load, but a value that they hold, as in fx.Supply, is the same each time.
+// Reached through two bundles, the same plugin loads once.
 func New(meta Meta, opts ...fx.Option) fx.Option {
 	return declare(&catalog.Decl{Meta: meta.internal()}, source.Caller(), opts)
 }

@@ -61,7 +61,7 @@ func (r *portRig) serve(s portSettings, self *plugin.Instance, l *hooks.List, ro
 		}
 		return nil
 	})
-	self.OnRemove(func(context.Context) error { return ln.Close() })
+	self.OnUnload(func(context.Context) error { return ln.Close() })
 	router.Get("/port", tu.Text(word))
 	muster.Register(l, func(_ context.Context, names *[]string) error { *names = append(*names, word); return nil })
 	hooks.DidReady.Register(l, func(context.Context) error { return (*r.ready.Load())(s.Word) })

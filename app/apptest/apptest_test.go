@@ -52,7 +52,7 @@ func TestCheckUnload(t *testing.T) {
 			self.Go("worker", func(ctx context.Context) error { <-ctx.Done(); log.Info("bye"); return nil })
 			l.InsertHook("own")
 			f, err := os.Open(path)
-			self.OnRemove(func(context.Context) error { return f.Close() })
+			self.OnUnload(func(context.Context) error { return f.Close() })
 			return err
 		}, ""},
 		"goroutine": {func() { go strand(done) }, "apptest_test.strand"},

@@ -61,13 +61,14 @@ func (c *console) isOther(process string) bool {
 
 func (c *console) serve(ctx context.Context, rt route, w http.ResponseWriter, r *http.Request) {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
-	if errors.As(err, new(*http.MaxBytesError)) {
+	switch {
+	case errors.As(err, new(*http.MaxBytesError)):
 		refuse(w, http.StatusRequestEntityTooLarge, fmt.Sprintf("a body may have %d bytes", maxBody))
 		return
-	} else if err != nil {
+	case err != nil:
 		refuse(w, http.StatusBadRequest, err.Error())
 		return
-	} else if rt.takesNoBody() && len(body) > 0 && string(body) != "{}" {
+	case rt.takesNoBody() && len(body) > 0 && string(body) != "{}":
 		refuse(w, http.StatusBadRequest, "this route takes no body; its options, if it has any, go in the query")
 		return
 	}

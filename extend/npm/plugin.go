@@ -94,6 +94,6 @@ func newModules(self *plugin.Instance, cfg *config.Config, set settings, log *sl
 		m.packageJSON = filepath.Join(cmp.Or(cfg.Dir(), "."), "package.json")
 	}
 	m.life, m.cancel = context.WithCancelCause(context.Background())
-	self.OnRemove(m.stop)
+	self.OnUnload(m.stop)
 	return m, nil
 }

@@ -64,8 +64,8 @@ func pluginGauge(j *hooks.Journal) prometheus.CollectorFunc {
 
 func (m *metrics) measure(c *fiber.Ctx) error {
 	start, method := time.Now(), c.Method()
-	http.OnAnswer(c, func(owner, pattern string) {
-		m.requests.observe(time.Since(start), labels{owner, pattern, method, strconv.Itoa(c.Response().StatusCode())})
+	http.OnAnswer(c, func(a http.Answer) {
+		m.requests.observe(time.Since(start), labels{a.Owner, a.Pattern, method, strconv.Itoa(c.Response().StatusCode())})
 	})
 	return c.Next()
 }

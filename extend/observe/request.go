@@ -28,7 +28,7 @@ func assignID(c *fiber.Ctx) error {
 		id = rand.Text()
 	}
 	c.SetUserContext(context.WithValue(c.UserContext(), idKey{}, id))
-	http.OnAnswer(c, func(_, _ string) { c.Set(fiber.HeaderXRequestID, id) })
+	http.OnAnswer(c, func(http.Answer) { c.Set(fiber.HeaderXRequestID, id) })
 	return c.Next()
 }
 
@@ -38,7 +38,7 @@ func unfit(r rune) bool {
 
 func responseTime(c *fiber.Ctx) error {
 	start := time.Now()
-	http.OnAnswer(c, func(_, _ string) {
+	http.OnAnswer(c, func(http.Answer) {
 		c.Set("X-Response-Time", strconv.FormatFloat(time.Since(start).Seconds()*1000, 'f', 3, 64)+"ms")
 	})
 	return c.Next()
@@ -48,10 +48,10 @@ func responseTime(c *fiber.Ctx) error {
 func accessLog(log *slog.Logger) fiber.Handler {
 	return func(c *fiber.Ctx) error {
 		start, method, path := time.Now(), c.Method(), c.Path()
-		http.OnAnswer(c, func(owner, pattern string) {
+		http.OnAnswer(c, func(a http.Answer) {
 			ctx, res := c.UserContext(), c.Response()
 			level, size := slog.LevelInfo, max(res.Header.ContentLength(), -1)
-			if owner == "observe" && res.StatusCode() == fiber.StatusOK {
+			if a.Owner == "observe" && res.StatusCode() == fiber.StatusOK {
 				level = slog.LevelDebug // probes and scrapes would drown the rest
 			}
 			if !res.IsBodyStream() { // Body would read a stream to its end
@@ -59,8 +59,8 @@ func accessLog(log *slog.Logger) fiber.Handler {
 			}
 			log.LogAttrs(ctx, level, "request",
 				slog.String("method", method), slog.String("path", path), slog.Int("status", res.StatusCode()),
-				slog.Int("bytes", size), slog.Duration("duration", time.Since(start)), slog.String("owner", owner),
-				slog.String("route", pattern), slog.String("ip", c.IP()), slog.String("id", RequestID(ctx)))
+				slog.Int("bytes", size), slog.Duration("duration", time.Since(start)), slog.String("owner", a.Owner),
+				slog.String("route", a.Pattern), slog.String("ip", c.IP()), slog.String("id", RequestID(ctx)))
 		})
 		return c.Next()
 	}

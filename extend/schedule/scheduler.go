@@ -36,7 +36,7 @@ type Scheduler struct {
 func newScheduler(set settings, self *plugin.Instance, list *hooks.List, cfg *config.Config, log *slog.Logger) *Scheduler {
 	life, end := context.WithCancel(context.Background())
 	s := &Scheduler{self: self, settings: set, env: cfg.Env(), log: log, life: life, changed: make(chan struct{}, 1)}
-	self.OnRemove(func(context.Context) error {
+	self.OnUnload(func(context.Context) error {
 		end()
 		s.runs.Wait()
 		return nil

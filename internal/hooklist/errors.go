@@ -49,7 +49,7 @@ func (m *missing) Error() string {
 	}
 	hint := suggest.Hint(m.name, known)
 	if hint == "" {
-		hint = "; insert it first, or depend on the plugin that does"
+		hint = "; insert it first, or depend on the plugin that does; main inserts a hook for plugins in a plugin.Setup"
 	}
 	return ErrNotInserted.Error() + hint
 }

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"log/slog"
+	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/samber/lo"
@@ -25,6 +27,9 @@ func checkCommand() *cobra.Command {
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: folderArg,
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if _, err := os.Stat(filepath.Join(lo.FirstOrEmpty(args), "go.mod")); err == nil {
+				fmt.Fprintln(cmd.ErrOrStderr(), "warning: this checks scripts, functions and the bundled plugins; the folder's Go plugins are checked by its tests")
+			}
 			var order []string
 			err := look(cmd, args, slog.LevelWarn, fx.Invoke(func(host *plugin.Host, j *hooks.Journal) error {
 				order = lo.FilterMap(j.State().Plugins(), func(p journal.Plugin, _ int) (string, bool) {
