@@ -97,15 +97,27 @@ func (k *Kernel) close(owners []*Owner, force bool) bool {
 	if !force && slices.ContainsFunc(owners, func(o *Owner) bool { return o.refs.Load() > 0 }) {
 		return false
 	}
+	k.closes.Add(1)
 	for _, o := range owners {
 		o.life.Store(max(o.life.Load(), closed))
 	}
+	k.closes.Add(1)
 	return true
 }
 
-// hasClosed is o.Closed for one who has seen another owner closed, maybe in the midst of close.
-func (k *Kernel) hasClosed(o *Owner) bool {
-	k.closing.Lock()
-	defer k.closing.Unlock()
-	return o.Closed()
+// A moment differs from an earlier one if a set has been swapped in, or owners have closed, since.
+type moment struct {
+	current *Set
+	closes  uint64
+}
+
+// now never returns a moment in the midst of close.
+func (k *Kernel) now() moment {
+	closes := k.closes.Load()
+	if closes%2 == 1 {
+		k.closing.Lock()
+		closes = k.closes.Load()
+		k.closing.Unlock()
+	}
+	return moment{k.Current(), closes}
 }

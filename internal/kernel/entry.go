@@ -61,7 +61,8 @@ func (k *Kernel) entriesOf(kind string) []*Entry {
 func (o *Owner) Entries(ctx context.Context, kind string, keep func(name string) bool) ([]*Entry, error) {
 	k, visit := o.K, From(ctx).Visit.Active()
 	for {
-		set, current := visit.Set(), k.Current()
+		began := k.now()
+		set, current := visit.Set(), began.current
 		if set == nil || o.Staged() {
 			set = o.Set()
 		}
@@ -75,7 +76,10 @@ func (o *Owner) Entries(ctx context.Context, kind string, keep func(name string)
 		// An owner that is stopped for a reload has no entries now, and may have had the one meant.
 		paused := !step && set.Has(o) && current.HasPaused() && (current.Drained() || set == current) &&
 			!current.Paused(o) && visit.Inside(current.Paused) == nil && current.offered(kind, keep)
-		if paused {
+		// No lock was held, so the set and the entries agree only if no change came between them.
+		if !step && k.now() != began {
+			continue
+		} else if paused {
 			select {
 			case <-current.Replaced():
 				visit.Move(set, k.Current())
@@ -88,8 +92,7 @@ func (o *Owner) Entries(ctx context.Context, kind string, keep func(name string)
 		if shut < 0 || step {
 			return entries, nil
 		}
-		// If o has just closed with it, they may still reach each other.
-		if closed := entries[shut].Effect.Owner; k.Current().Has(closed) && !k.hasClosed(o) {
+		if closed := entries[shut].Effect.Owner; current.Has(closed) && k.now() == began {
 			return nil, fmt.Errorf("%v has closed: %w", closed, ErrCut)
 		}
 	}

@@ -68,6 +68,7 @@ type Kernel struct {
 	entries   sync.Map // by kind, a []*Entry that is copied on write
 	visits    visits
 	closing   sync.Mutex    // orders Enter against the closing of drained owners
+	closes    atomic.Uint64 // counts the starts and the ends of those closings
 	idle      chan struct{} // nudges the one drain that can be running
 }
 
