@@ -79,7 +79,8 @@ func (o *Owner) Entries(ctx context.Context, kind string, keep func(name string)
 		// No lock was held, so the set and the entries agree only if no change came between them.
 		if !step && k.now() != began {
 			continue
-		} else if paused {
+		}
+		if paused {
 			select {
 			case <-current.Replaced():
 				visit.Move(set, k.Current())
@@ -92,6 +93,7 @@ func (o *Owner) Entries(ctx context.Context, kind string, keep func(name string)
 		if shut < 0 || step {
 			return entries, nil
 		}
+		// One that has closed only just now may have a successor, or have closed together with o.
 		if closed := entries[shut].Effect.Owner; current.Has(closed) && k.now() == began {
 			return nil, fmt.Errorf("%v has closed: %w", closed, ErrCut)
 		}
