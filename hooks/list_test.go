@@ -118,6 +118,14 @@ func TestMistakesFailTheLoad(t *testing.T) {
 	}
 }
 
+func TestMainIsToldWhereToInsertAHookForPlugins(t *testing.T) {
+	insert := func(l *hooks.List) { l.InsertHook("mains") }
+	listener := tu.Plugin("p", with(func(l *hooks.List) { l.RegisterHook("mains", ignore) }))
+	_, err := apptest.Try(t, listener, fx.Invoke(insert))
+	tu.Fails(t, err, hooks.ErrNotInserted, "in a plugin.Setup")
+	apptest.Start(t, listener, plugin.Setup(func(l *hooks.List, _ *config.Config) error { insert(l); return nil }))
+}
+
 func TestAFailureThatWasReadIsTheCallers(t *testing.T) {
 	var seen error
 	a := apptest.Start(t, tu.Plugin("p", with(func(l *hooks.List) { seen = l.RegisterHook("absent", ignore).Err() })))
