@@ -9,12 +9,12 @@ import (
 	"github.com/tenonfx/tenon/di"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/http"
-	"github.com/tenonfx/tenon/internal/bus"
-	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/cluster/bus"
+	"github.com/tenonfx/tenon/internal/config/settings"
+	"github.com/tenonfx/tenon/internal/di/scope"
+	"github.com/tenonfx/tenon/internal/http/web"
 	"github.com/tenonfx/tenon/internal/kernel"
-	"github.com/tenonfx/tenon/internal/scope"
-	"github.com/tenonfx/tenon/internal/settings"
-	"github.com/tenonfx/tenon/internal/web"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 	"github.com/tenonfx/tenon/plugin"
 )
 

@@ -12,12 +12,12 @@ import (
 	"github.com/tenonfx/tenon/di"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/http"
-	"github.com/tenonfx/tenon/internal/directive"
-	"github.com/tenonfx/tenon/internal/engine"
-	"github.com/tenonfx/tenon/internal/fxpeek"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/fxpeek"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/di/scope"
 	"github.com/tenonfx/tenon/internal/kernel"
-	"github.com/tenonfx/tenon/internal/scope"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 	"github.com/tenonfx/tenon/plugin"
 )
 

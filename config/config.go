@@ -1,8 +1,8 @@
 package config
 
 import (
-	"github.com/tenonfx/tenon/internal/settings"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/config/settings"
 )
 
 var (

@@ -1,6 +1,6 @@
 package di
 
-import "github.com/tenonfx/tenon/internal/scope"
+import "github.com/tenonfx/tenon/internal/di/scope"
 
 // The errors of a load, of [Get] and of [Scopes.Run] wrap these.
 var (

@@ -6,9 +6,9 @@ import (
 
 	"go.uber.org/fx"
 
-	"github.com/tenonfx/tenon/internal/directive"
-	"github.com/tenonfx/tenon/internal/scope"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/di/scope"
 )
 
 // Visibility says who may take an exported service. What main exports, every plugin may take.

@@ -3,7 +3,7 @@ package di
 import (
 	"context"
 
-	"github.com/tenonfx/tenon/internal/scope"
+	"github.com/tenonfx/tenon/internal/di/scope"
 )
 
 // Get returns the T of the scope that ctx belongs to, and builds it if need be. In an HTTP handler

@@ -3,7 +3,7 @@ package di
 import (
 	"reflect"
 
-	"github.com/tenonfx/tenon/internal/scope"
+	"github.com/tenonfx/tenon/internal/di/scope"
 )
 
 // Typed returns a constructor for [PerRequest] or [Transient] that is called without reflection.

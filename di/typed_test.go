@@ -14,7 +14,7 @@ import (
 
 	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/di"
-	"github.com/tenonfx/tenon/internal/scope"
+	"github.com/tenonfx/tenon/internal/di/scope"
 )
 
 // allTyped has perRequest and transient declare typed constructors.

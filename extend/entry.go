@@ -11,10 +11,10 @@ import (
 
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/base/suggest"
 	"github.com/tenonfx/tenon/internal/kernel"
-	"github.com/tenonfx/tenon/internal/source"
-	"github.com/tenonfx/tenon/internal/suggest"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 	"github.com/tenonfx/tenon/plugin"
 )
 

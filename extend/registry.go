@@ -6,7 +6,7 @@ import (
 	"reflect"
 
 	"github.com/tenonfx/tenon/hooks"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/plugin"
 )
 

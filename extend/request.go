@@ -8,8 +8,8 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
-	"github.com/tenonfx/tenon/internal/source"
 	"github.com/tenonfx/tenon/plugin"
 )
 

@@ -3,8 +3,8 @@ package hooks
 import (
 	"context"
 
-	"github.com/tenonfx/tenon/internal/hooklist"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/hooks/hooklist"
 )
 
 // Phase is a hook that the host emits once in the life of each plugin. At boot all plugins pass a

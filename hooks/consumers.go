@@ -5,8 +5,8 @@ import (
 
 	"github.com/samber/lo"
 
-	"github.com/tenonfx/tenon/internal/durable"
-	"github.com/tenonfx/tenon/internal/hooklist"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/hooks/hooklist"
 )
 
 // Consumers shows and steers the consumers of durable hooks, in whichever process they run.

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/store"
-	"github.com/tenonfx/tenon/internal/hooklist"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/hooks/hooklist"
 )
 
 // Durable has each emit of a hook stored as JSON, so that projections and consumers can read it

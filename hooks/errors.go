@@ -1,8 +1,8 @@
 package hooks
 
 import (
-	"github.com/tenonfx/tenon/internal/durable"
-	"github.com/tenonfx/tenon/internal/hooklist"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/hooks/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 

@@ -3,8 +3,8 @@ package hooks
 import (
 	"context"
 
-	"github.com/tenonfx/tenon/internal/hooklist"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/hooks/hooklist"
 )
 
 // Hook is the name of a hook whose payload is T. It holds no state, so it can be a package's variable.

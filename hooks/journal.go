@@ -6,9 +6,9 @@ import (
 	"iter"
 
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/hooklist"
-	"github.com/tenonfx/tenon/internal/recorder"
-	"github.com/tenonfx/tenon/internal/waterfall"
+	"github.com/tenonfx/tenon/internal/hooks/hooklist"
+	"github.com/tenonfx/tenon/internal/hooks/waterfall"
+	"github.com/tenonfx/tenon/internal/kernel/recorder"
 )
 
 // Journal is the running host's record of what it did. Main and every plugin can have it injected.

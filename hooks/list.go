@@ -3,9 +3,9 @@ package hooks
 import (
 	"context"
 
-	"github.com/tenonfx/tenon/internal/hooklist"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/hooks/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
-	"github.com/tenonfx/tenon/internal/source"
 )
 
 // List is the hook list, bound to the plugin that it was injected in. It is safe for concurrent use.

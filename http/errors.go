@@ -1,6 +1,6 @@
 package http
 
-import "github.com/tenonfx/tenon/internal/web"
+import "github.com/tenonfx/tenon/internal/http/web"
 
 var (
 	// ErrInvalid is wrapped by the error for a bad pattern, method, name or option, or a nil handler.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/gofiber/fiber/v2"
 
-	"github.com/tenonfx/tenon/internal/web"
+	"github.com/tenonfx/tenon/internal/http/web"
 )
 
 // Action makes a handler of a method such as (*Controller).Create. Its receiver comes from the

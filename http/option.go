@@ -3,7 +3,7 @@ package http
 import (
 	"slices"
 
-	"github.com/tenonfx/tenon/internal/web"
+	"github.com/tenonfx/tenon/internal/http/web"
 )
 
 // An Option says where and when a middleware runs. Give it to [Router.Use].

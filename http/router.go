@@ -4,9 +4,9 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/http/web"
 	"github.com/tenonfx/tenon/internal/kernel"
-	"github.com/tenonfx/tenon/internal/source"
-	"github.com/tenonfx/tenon/internal/web"
 )
 
 // Router adds routes and middleware for the plugin, or main, that it was given to.

@@ -1,6 +1,6 @@
 package http
 
-import "github.com/tenonfx/tenon/internal/web"
+import "github.com/tenonfx/tenon/internal/http/web"
 
 // Server tells where the app listens. The host provides it to main and to every plugin.
 // The port opens after willReady. Until then, and if http.listen is false, its methods return "".

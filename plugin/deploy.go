@@ -7,10 +7,10 @@ import (
 	"github.com/samber/lo"
 	"go.uber.org/fx"
 
-	"github.com/tenonfx/tenon/internal/directive"
-	"github.com/tenonfx/tenon/internal/durable"
-	"github.com/tenonfx/tenon/internal/engine"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 )
 
 // Deployment is a plugin that is made from data while the app runs, as a function is.

@@ -1,10 +1,10 @@
 package plugin
 
 import (
-	"github.com/tenonfx/tenon/internal/catalog"
-	"github.com/tenonfx/tenon/internal/durable"
-	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/plugin/catalog"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 )
 
 // Errors wrap these, and add the plugins, the places and the fix.

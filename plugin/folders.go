@@ -3,8 +3,8 @@ package plugin
 import (
 	"github.com/samber/lo"
 
-	"github.com/tenonfx/tenon/internal/catalog"
-	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/plugin/catalog"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 )
 
 // Folder is a plugin that the plugin files give a path.

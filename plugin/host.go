@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/engine"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 )
 
 // Host loads and unloads plugins while the app runs. Main and every plugin can have it injected.

@@ -8,9 +8,9 @@ import (
 
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 )
 
 // Instance is one life of the plugin that it was injected in, from load to unload. Main has one too.

@@ -8,10 +8,10 @@ import (
 
 	"github.com/tenonfx/tenon/config"
 	"github.com/tenonfx/tenon/hooks"
-	"github.com/tenonfx/tenon/internal/catalog"
-	"github.com/tenonfx/tenon/internal/directive"
-	"github.com/tenonfx/tenon/internal/engine"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/plugin/catalog"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 )
 
 // Setup runs fn before config is settled and before any service exists. It is where a plugin, or

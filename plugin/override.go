@@ -6,8 +6,8 @@ import (
 
 	"github.com/samber/lo"
 
-	"github.com/tenonfx/tenon/internal/durable"
-	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 )
 
 // Override is a load or unload that was made with [Persist]. At boot it wins over config.

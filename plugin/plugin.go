@@ -7,9 +7,9 @@ import (
 	"github.com/samber/lo"
 	"go.uber.org/fx"
 
-	"github.com/tenonfx/tenon/internal/catalog"
-	"github.com/tenonfx/tenon/internal/directive"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/plugin/catalog"
 )
 
 // Meta describes a plugin.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/tenonfx/tenon/config"
-	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 )
 
 // Settings explains each setting that is in force, by key, with secrets hidden. A plugin's own are

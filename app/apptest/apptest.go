@@ -21,11 +21,11 @@ import (
 	"github.com/tenonfx/tenon/app"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/http"
-	"github.com/tenonfx/tenon/internal/directive"
-	"github.com/tenonfx/tenon/internal/engine"
-	"github.com/tenonfx/tenon/internal/scope"
-	"github.com/tenonfx/tenon/internal/settings"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/config/settings"
+	"github.com/tenonfx/tenon/internal/di/scope"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 	"github.com/tenonfx/tenon/plugin"
 )
 

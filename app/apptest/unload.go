@@ -14,7 +14,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/hooklist"
+	"github.com/tenonfx/tenon/internal/hooks/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/plugin"
 )

@@ -19,7 +19,7 @@ import (
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/store/sqlite"
 	"github.com/tenonfx/tenon/http"
-	"github.com/tenonfx/tenon/internal/durable"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 	tu "github.com/tenonfx/tenon/internal/testutil"
 	"github.com/tenonfx/tenon/plugin"
 )

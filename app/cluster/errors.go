@@ -3,10 +3,10 @@ package cluster
 import (
 	"errors"
 
-	"github.com/tenonfx/tenon/internal/bus"
-	"github.com/tenonfx/tenon/internal/durable"
+	"github.com/tenonfx/tenon/internal/cluster/bus"
+	"github.com/tenonfx/tenon/internal/cluster/messenger"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 	"github.com/tenonfx/tenon/internal/kernel"
-	"github.com/tenonfx/tenon/internal/messenger"
 )
 
 // Errors wrap these.

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
-	"github.com/tenonfx/tenon/internal/source"
 	"github.com/tenonfx/tenon/plugin"
 )
 

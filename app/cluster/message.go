@@ -9,10 +9,10 @@ import (
 
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/bus"
-	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/cluster/bus"
 	"github.com/tenonfx/tenon/internal/kernel"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 	"github.com/tenonfx/tenon/plugin"
 )
 

@@ -7,8 +7,8 @@ import (
 	"github.com/samber/lo"
 	"go.uber.org/fx"
 
-	"github.com/tenonfx/tenon/internal/directive"
-	"github.com/tenonfx/tenon/internal/master"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/cluster/master"
 )
 
 type workerCount int

@@ -15,7 +15,7 @@ import (
 
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/hooklist"
+	"github.com/tenonfx/tenon/internal/hooks/hooklist"
 )
 
 // Watcher sees the handlers that run in one app, those of untimed hooks included.

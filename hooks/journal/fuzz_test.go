@@ -13,7 +13,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/waterfall"
+	"github.com/tenonfx/tenon/internal/hooks/waterfall"
 )
 
 // FuzzTrace holds that any bytes give events in order or errors with a line, that a snapshot of

@@ -6,7 +6,7 @@ import (
 
 	"github.com/samber/lo"
 
-	"github.com/tenonfx/tenon/internal/order"
+	"github.com/tenonfx/tenon/internal/base/order"
 )
 
 // Effect is a registration that is in force.

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tenonfx/tenon/internal/recorder"
+	"github.com/tenonfx/tenon/internal/kernel/recorder"
 )
 
 func newKernel() *Kernel {

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/order"
+	"github.com/tenonfx/tenon/internal/base/order"
 )
 
 // ErrRetired is the error of a call made through an instance that has been unloaded.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/recorder"
+	"github.com/tenonfx/tenon/internal/kernel/recorder"
 )
 
 // Emit is a timed emit under way: a visit, its span, and a span and a context for each handler.

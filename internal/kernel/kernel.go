@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/recorder"
+	"github.com/tenonfx/tenon/internal/kernel/recorder"
 )
 
 // The names of the two owners that are not plugins.

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/order"
+	"github.com/tenonfx/tenon/internal/base/order"
 )
 
 // The life of an owner. It only moves forward.

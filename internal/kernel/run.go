@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/base/source"
 )
 
 // Run calls user code as one traced step of a load or unload. It returns when ctx ends even if fn

@@ -3,7 +3,7 @@ package kernel
 import (
 	"slices"
 
-	"github.com/tenonfx/tenon/internal/order"
+	"github.com/tenonfx/tenon/internal/base/order"
 )
 
 // Set is the owners that are served together, in load order: the host, the plugins, main.

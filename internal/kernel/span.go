@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/recorder"
+	"github.com/tenonfx/tenon/internal/kernel/recorder"
 )
 
 // Step names a piece of user code.

@@ -20,8 +20,8 @@ import (
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/hooks/store/nats"
 	"github.com/tenonfx/tenon/http"
-	"github.com/tenonfx/tenon/internal/natstest"
 	tu "github.com/tenonfx/tenon/internal/testutil"
+	"github.com/tenonfx/tenon/internal/testutil/natstest"
 	"github.com/tenonfx/tenon/plugin"
 )
 

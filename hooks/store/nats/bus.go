@@ -10,7 +10,7 @@ import (
 
 	natsgo "github.com/nats-io/nats.go"
 
-	"github.com/tenonfx/tenon/internal/bus"
+	"github.com/tenonfx/tenon/internal/cluster/bus"
 )
 
 // burst is as many of the smallest messages as a bus.Queue holds.

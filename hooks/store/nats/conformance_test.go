@@ -11,10 +11,10 @@ import (
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/hooks/store/nats"
 	"github.com/tenonfx/tenon/hooks/store/storetest"
-	"github.com/tenonfx/tenon/internal/bus"
-	"github.com/tenonfx/tenon/internal/bus/bustest"
-	"github.com/tenonfx/tenon/internal/natstest"
+	"github.com/tenonfx/tenon/internal/cluster/bus"
 	tu "github.com/tenonfx/tenon/internal/testutil"
+	"github.com/tenonfx/tenon/internal/testutil/bustest"
+	"github.com/tenonfx/tenon/internal/testutil/natstest"
 )
 
 // patience is for calls that must not time out on a busy machine.

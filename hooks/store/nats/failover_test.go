@@ -18,8 +18,8 @@ import (
 	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/app/cluster"
 	"github.com/tenonfx/tenon/extend/schedule"
-	"github.com/tenonfx/tenon/internal/natstest"
 	tu "github.com/tenonfx/tenon/internal/testutil"
+	"github.com/tenonfx/tenon/internal/testutil/natstest"
 	"github.com/tenonfx/tenon/plugin"
 )
 

@@ -7,9 +7,9 @@ import (
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/hooks/store"
-	"github.com/tenonfx/tenon/internal/directive"
-	"github.com/tenonfx/tenon/internal/settings"
-	"github.com/tenonfx/tenon/internal/source"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/config/settings"
 )
 
 // Module offers this store to the app, under the name "nats". An app that uses it sends its

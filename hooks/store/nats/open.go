@@ -14,8 +14,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/tenonfx/tenon/hooks/store"
-	"github.com/tenonfx/tenon/internal/bus"
-	"github.com/tenonfx/tenon/internal/durable"
+	"github.com/tenonfx/tenon/internal/cluster/bus"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
 // format is the bucket's description, by which a release knows that it can read what is stored.

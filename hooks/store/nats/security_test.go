@@ -24,8 +24,8 @@ import (
 	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/config"
 	"github.com/tenonfx/tenon/hooks/store/nats"
-	"github.com/tenonfx/tenon/internal/natstest"
 	tu "github.com/tenonfx/tenon/internal/testutil"
+	"github.com/tenonfx/tenon/internal/testutil/natstest"
 )
 
 // secret is in each password and token.

@@ -19,8 +19,8 @@ import (
 
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/hooks/store/nats"
-	"github.com/tenonfx/tenon/internal/natstest"
 	tu "github.com/tenonfx/tenon/internal/testutil"
+	"github.com/tenonfx/tenon/internal/testutil/natstest"
 )
 
 func event(payload string) store.Event {

@@ -17,9 +17,9 @@ import (
 	"github.com/tenonfx/tenon/app"
 	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/hooks/store"
-	"github.com/tenonfx/tenon/internal/bus"
-	"github.com/tenonfx/tenon/internal/directive"
-	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/cluster/bus"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 	tu "github.com/tenonfx/tenon/internal/testutil"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tenonfx/tenon/internal/suggest"
+	"github.com/tenonfx/tenon/internal/base/suggest"
 )
 
 type usageError struct{ error }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tenonfx/tenon/internal/settings"
+	"github.com/tenonfx/tenon/internal/config/settings"
 )
 
 const runDirFlag = "run-dir"

@@ -16,7 +16,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
-	"github.com/tenonfx/tenon/internal/settings"
+	"github.com/tenonfx/tenon/internal/config/settings"
 )
 
 // Commands returns `tenon plugin`, `routes` and `graph`.

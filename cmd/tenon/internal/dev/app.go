@@ -16,7 +16,7 @@ import (
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/gen"
-	"github.com/tenonfx/tenon/internal/settings"
+	"github.com/tenonfx/tenon/internal/config/settings"
 )
 
 // patience is a little longer than fx gives an app to stop.

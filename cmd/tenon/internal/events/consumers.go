@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
-	"github.com/tenonfx/tenon/internal/durable"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
 func consumersCommand() *cobra.Command {

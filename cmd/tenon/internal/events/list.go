@@ -13,7 +13,7 @@ import (
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
 	"github.com/tenonfx/tenon/hooks/store"
-	"github.com/tenonfx/tenon/internal/suggest"
+	"github.com/tenonfx/tenon/internal/base/suggest"
 )
 
 const batch = 256

@@ -13,8 +13,8 @@ import (
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/hooks/store/nats"
 	"github.com/tenonfx/tenon/hooks/store/sqlite"
-	"github.com/tenonfx/tenon/internal/durable"
-	"github.com/tenonfx/tenon/internal/settings"
+	"github.com/tenonfx/tenon/internal/config/settings"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
 // openStore opens the store that a flag names, or else that of the app in the current folder.

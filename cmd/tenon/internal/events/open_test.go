@@ -11,9 +11,9 @@ import (
 	"github.com/tenonfx/tenon/cmd/tenon/internal/events"
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/hooks/store/nats"
-	"github.com/tenonfx/tenon/internal/durable"
-	"github.com/tenonfx/tenon/internal/natstest"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 	tu "github.com/tenonfx/tenon/internal/testutil"
+	"github.com/tenonfx/tenon/internal/testutil/natstest"
 )
 
 func TestTheCommandsOnNATS(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"github.com/samber/lo"
 	"github.com/spf13/cobra"
 
-	"github.com/tenonfx/tenon/internal/durable"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
 func overridesCommand() *cobra.Command {

@@ -15,7 +15,7 @@ import (
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 	"github.com/tenonfx/tenon/plugin"
 )
 

@@ -21,8 +21,8 @@ import (
 	"github.com/tenonfx/tenon/di"
 	"github.com/tenonfx/tenon/extend/function"
 	"github.com/tenonfx/tenon/extend/npm"
-	"github.com/tenonfx/tenon/internal/directive"
-	"github.com/tenonfx/tenon/internal/settings"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/config/settings"
 )
 
 func functionCommand() *cobra.Command {

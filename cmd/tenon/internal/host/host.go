@@ -31,8 +31,8 @@ import (
 	"github.com/tenonfx/tenon/extend/watcher"
 	"github.com/tenonfx/tenon/hooks/store/nats"
 	"github.com/tenonfx/tenon/hooks/store/sqlite"
-	"github.com/tenonfx/tenon/internal/directive"
-	"github.com/tenonfx/tenon/internal/engine"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/plugin/engine"
 )
 
 //go:embed config

@@ -10,7 +10,7 @@ import (
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
-	"github.com/tenonfx/tenon/internal/master"
+	"github.com/tenonfx/tenon/internal/cluster/master"
 )
 
 func runCommand() *cobra.Command {

@@ -13,7 +13,7 @@ import (
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/tracefile"
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/waterfall"
+	"github.com/tenonfx/tenon/internal/hooks/waterfall"
 )
 
 // view is the state after the event Seq.

@@ -20,7 +20,7 @@ import (
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/gen"
-	"github.com/tenonfx/tenon/internal/catalog"
+	"github.com/tenonfx/tenon/internal/plugin/catalog"
 )
 
 // A project gets template/common, and template/app or template/plugin.

@@ -9,8 +9,8 @@ import (
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/tracefile"
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/order"
-	"github.com/tenonfx/tenon/internal/waterfall"
+	"github.com/tenonfx/tenon/internal/base/order"
+	"github.com/tenonfx/tenon/internal/hooks/waterfall"
 )
 
 const (

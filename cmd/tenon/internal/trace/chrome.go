@@ -12,7 +12,7 @@ import (
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/tracefile"
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/waterfall"
+	"github.com/tenonfx/tenon/internal/hooks/waterfall"
 )
 
 // maxTracks bounds the search for a free track. A span that finds none is drawn as an instant.

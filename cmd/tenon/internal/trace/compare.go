@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/waterfall"
+	"github.com/tenonfx/tenon/internal/hooks/waterfall"
 )
 
 // comparison is how the boot B differs from A.

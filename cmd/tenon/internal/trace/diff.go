@@ -11,7 +11,7 @@ import (
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/tracefile"
-	"github.com/tenonfx/tenon/internal/waterfall"
+	"github.com/tenonfx/tenon/internal/hooks/waterfall"
 )
 
 func diffCommand() *cobra.Command {

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/recorder"
+	"github.com/tenonfx/tenon/internal/kernel/recorder"
 	"github.com/tenonfx/tenon/internal/testutil"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tenonfx/tenon/internal/waterfall"
+	"github.com/tenonfx/tenon/internal/hooks/waterfall"
 )
 
 // slice is a span that has a track and has not been written.

@@ -15,7 +15,7 @@ import (
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/recorder"
+	"github.com/tenonfx/tenon/internal/kernel/recorder"
 )
 
 // ErrNone means that the run folder holds no trace.

@@ -1,0 +1,154 @@
+package settings
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/caarlos0/env/v10"
+
+	"github.com/tenonfx/tenon/internal/config/document"
+)
+
+// binding ties a variable to a key of a section, by the tags of caarlos0/env.
+type binding struct {
+	name  string   // with its prefixes
+	path  []string // from the section
+	field reflect.StructField
+
+	required, file, expand bool
+}
+
+// bind finds the variables of a struct type, also behind pointers that are nil by default.
+func bind(t reflect.Type, path []string, prefix string, outer []reflect.Type) ([]binding, error) {
+	if slices.Contains(outer, t) {
+		return nil, nil
+	}
+	var found []binding
+	for _, f := range document.Fields(t) {
+		b := binding{path: append(slices.Clip(path), f.Key), field: f.StructField}
+		own := prefix
+		for depth := 1; depth < len(f.Index); depth++ {
+			own += t.FieldByIndex(f.Index[:depth]).Tag.Get("envPrefix")
+		}
+		if inner := document.Indirect(f.Type); inner.Kind() == reflect.Struct && !document.IsScalar(inner) {
+			nested, err := bind(inner, b.path, own+f.Tag.Get("envPrefix"), append(outer, t))
+			if err != nil {
+				return nil, err
+			}
+			found = append(found, nested...)
+			continue
+		}
+		if err := b.readTag(own); err != nil {
+			return nil, err
+		}
+		if b.name != "" || f.Tag.Get("envDefault") != "" {
+			found = append(found, b)
+		}
+	}
+	return found, nil
+}
+
+func (b *binding) readTag(prefix string) error {
+	name, options, _ := strings.Cut(b.field.Tag.Get("env"), ",")
+	if name != "" && name != "-" {
+		b.name = prefix + name
+	}
+	for option := range strings.SplitSeq(options, ",") {
+		switch option {
+		case "required", "notEmpty":
+			b.required = true
+		case "file":
+			b.file = true
+		case "expand":
+			b.expand = true
+		case "", "unset": // the environment is never changed: the next reload needs it
+		default:
+			return fmt.Errorf("variable %s: unknown option %q in its env tag; use required, notEmpty, file or expand", b.name, option)
+		}
+	}
+	return nil
+}
+
+// read turns a variable's text into a node.
+//
+// env is shown this one variable, and only splits it into strings. Given the section itself it
+// would lay envDefault over the files, hold an int to 32 bits, and quote secrets in its errors.
+func (b *binding) read(text, where string, vars *Vars) (*document.Node, error) {
+	if b.expand {
+		text = os.Expand(text, vars.Get)
+	}
+	shape := reflect.TypeFor[string]()
+	if t := document.Indirect(b.field.Type); t.Kind() == reflect.Map && !document.IsScalar(t) {
+		shape = reflect.TypeFor[map[string]string]()
+	} else if !document.IsScalar(t) {
+		shape = reflect.TypeFor[[]string]()
+	}
+	if b.file {
+		var err error
+		if text, err = readFile(text); err != nil {
+			return nil, fmt.Errorf("%s: %w", where, err)
+		}
+	}
+	between, within := cmp.Or(b.field.Tag.Get("envSeparator"), ","), cmp.Or(b.field.Tag.Get("envKeyValSeparator"), ":")
+	tag := fmt.Sprintf(`env:"V" envSeparator:%q envKeyValSeparator:%q`, between, within)
+	holder := reflect.New(reflect.StructOf([]reflect.StructField{{Name: "V", Type: shape, Tag: reflect.StructTag(tag)}}))
+	if env.ParseWithOptions(holder.Interface(), env.Options{Environment: map[string]string{"V": text}}) != nil {
+		return nil, fmt.Errorf("%s: want pairs as in a%[2]s1%[3]sb%[2]s2, with one %[2]q in each", where, within, between)
+	}
+
+	scalar := func(text string) *document.Node {
+		return &document.Node{Kind: document.Scalar, Text: text, File: where}
+	}
+	node := scalar("")
+	switch parsed := holder.Elem().Field(0).Interface().(type) {
+	case string:
+		node.Text = parsed
+	case []string:
+		node.Kind = document.List
+		for _, item := range parsed {
+			node.Items = append(node.Items, scalar(strings.TrimSpace(item)))
+		}
+	case map[string]string:
+		node.Kind = document.Map
+		for _, key := range slices.Sorted(maps.Keys(parsed)) {
+			node.Put(strings.TrimSpace(key), scalar(strings.TrimSpace(parsed[key])))
+		}
+	}
+	node = b.typed(node)
+	node.MarkSecrets(b.name, nil)
+	if b.file {
+		node.MarkSecrets("secret", nil)
+	}
+	return node, nil
+}
+
+// typed gives a node the field's type, so that a dump shows 8080 and not "8080".
+// One that doesn't fit stays as it is, for Freeze to report unless a later layer replaces it.
+func (b *binding) typed(node *document.Node) *document.Node {
+	value := reflect.New(b.field.Type)
+	if node.Decode(value.Interface()) != nil {
+		return node
+	}
+	if typed, err := document.Encode(value.Interface(), node.File); err == nil {
+		return typed
+	}
+	return node
+}
+
+// readFile serves the file option. Its errors leave out the path, which may be the secret itself.
+func readFile(name string) (string, error) {
+	data, err := document.ReadBytes(os.DirFS(filepath.Dir(name)), filepath.Base(name), "it names a file")
+	if err != nil {
+		return "", err
+	}
+	if len(data) > document.MaxSize {
+		return "", fmt.Errorf("%w: it names a file larger than %d MiB", document.ErrLimit, document.MaxSize>>20)
+	}
+	return string(data), nil
+}

@@ -1,0 +1,136 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"strings"
+
+	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/internal/config/document"
+)
+
+// Section declares that a top-level key has a type.
+type Section struct {
+	Name     string
+	Defaults any    // a struct value; its type is the section's type
+	At       string // file:line
+	// Constructor provides the section's type to an fx app. The host's own sections have none.
+	Constructor any
+}
+
+// declared is a Section as one Store knows it. It doesn't change after Load.
+type declared struct {
+	*Section
+	who      string
+	typ      reflect.Type
+	defaults *document.Node
+	bindings []binding
+}
+
+func (d *declared) wrap(err error) error {
+	return fmt.Errorf("%s: config section %q%s: %w", d.who, d.Name, parenthesised(d.At), err)
+}
+
+func (s *Store) declare(tiers []tier, vars *Vars) ([]*declared, error) {
+	var all []*declared
+	for _, t := range tiers {
+		for _, sec := range lo.Uniq(t.Sections) {
+			d := &declared{Section: sec, who: t.who, typ: reflect.TypeOf(sec.Defaults)}
+			if first := s.sections[sec.Name]; first != nil {
+				return nil, d.wrap(fmt.Errorf("%s already declares it%s; rename one of them", first.who, parenthesised(first.At)))
+			}
+			if err := d.compile(vars); err != nil {
+				return nil, d.wrap(err)
+			}
+			s.sections[sec.Name] = d
+			all = append(all, d)
+		}
+	}
+	return all, nil
+}
+
+func (d *declared) compile(vars *Vars) (err error) {
+	if d.Name == "" || strings.ContainsAny(d.Name, `."`) {
+		return errors.New("the name must be one top-level key, with no dots or quotes")
+	}
+	if d.typ == nil || d.typ.Kind() != reflect.Struct {
+		return fmt.Errorf("the defaults must be a struct value, not %T", d.Defaults)
+	}
+	if d.defaults, err = document.Encode(d.Defaults, d.At); err != nil {
+		return err
+	}
+	if d.bindings, err = bind(d.typ, nil, "", nil); err != nil {
+		return err
+	}
+	return d.applyEnvDefaults(vars)
+}
+
+// typeOf returns the type of a top-level key, or nil if no section declares it.
+func (s *Store) typeOf(key string) reflect.Type {
+	if d := s.sections[key]; d != nil {
+		return d.typ
+	}
+	return nil
+}
+
+func (s *Store) section(sec *Section) (*declared, *document.Node, error) {
+	d := s.sections[sec.Name]
+	if d == nil || d.typ != reflect.TypeOf(sec.Defaults) {
+		return nil, nil, fmt.Errorf("config section %q (%s): %w: it was not declared when config was loaded",
+			sec.Name, sec.At, ErrNotFound)
+	}
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return d, s.root.Fields[sec.Name], nil
+}
+
+// Value returns a fresh deep copy of a typed section. It decodes, and leaves validation to Freeze.
+func Value[T any](s *Store, sec *Section) (T, error) {
+	var value, zero T
+	d, node, err := s.section(sec)
+	if err != nil {
+		return zero, err
+	}
+	if err := node.DecodeAt(d.Name, &value); err != nil {
+		return zero, d.wrap(invalid(err))
+	}
+	return value, nil
+}
+
+// Freeze ends Set, then decodes and validates sections. It reports the errors of all of them.
+func (s *Store) Freeze(sections []*Section) error {
+	s.mu.Lock()
+	s.frozen = true
+	s.mu.Unlock()
+
+	var errs []error
+	for _, sec := range lo.Uniq(sections) {
+		d, node, err := s.section(sec)
+		if err != nil {
+			errs = append(errs, err)
+		} else if err := d.validate(node); err != nil {
+			errs = append(errs, d.wrap(invalid(err)))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (d *declared) validate(node *document.Node) (err error) {
+	defer func() {
+		if r := recover(); r != nil {
+			err = node.Conceal(fmt.Errorf("panic while validating: %v", r))
+		}
+	}()
+	value := reflect.New(d.typ).Interface()
+	if err := errors.Join(node.DecodeAt(d.Name, value), d.checkRequired(node)); err != nil {
+		return err
+	}
+	if v, ok := value.(interface{ Validate() error }); ok {
+		if err := v.Validate(); err != nil {
+			return node.Conceal(err)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,85 @@
+package settings_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/tenonfx/tenon/internal/config/document"
+	"github.com/tenonfx/tenon/internal/config/settings"
+)
+
+func TestDotenv(t *testing.T) {
+	for text, want := range (texts{
+		"":                                 "",
+		"# A=1\n\n  A = b c  # comment":    "b c",
+		"export A=b=c#d":                   "b=c#d",
+		"A= # comment\nB=1":                "",
+		"A=pa$word\\n":                     `pa$word\n`,
+		`A='${B} # \n' # comment`:          `${B} # \n`,
+		`A="a\n\"b\" \${B} \d"`:            "a\n\"b\" ${B} \\d",
+		"A=\"a\r\nb\"\r\nB=1\r\n":          "a\nb",
+		"B=b\nP=x\nA=${B}/${P}/${NONE:-c}": "b/process/c",
+		"\ufeffA=é\r\n":                    "é",
+		"\xff\xfeA\x00=\x00\xe9\x00":       "é",
+	}) {
+		vars, err := settings.ReadVars(folder(t, texts{".env": text}), []string{"P=process"})
+		if err != nil || vars.Get("A") != want {
+			t.Errorf("%q gave %q, %v; want %q", text, vars.Get("A"), err, want)
+		}
+	}
+}
+
+func TestDotenvErrors(t *testing.T) {
+	for text, want := range (texts{
+		"A='1\n2'\nhunter2": ".env:3: want NAME=value",
+		"A: hunter2":        ".env:1: want NAME=value",
+		"A=1\nA=hunter2":    ".env:2: duplicate variable A: line 1",
+		"\nA=\"hunter2\\":   `.env:2: variable A: the closing " is missing`,
+		"A='a'hunter2":      "text follows the closing '",
+		"A=“hunter2”":       "curly quote",
+		"A=${hunter2}":      "names no variable",
+		"\nA=hunter2\xe9":   ".env:2: invalid UTF-8",
+	}) {
+		_, err := settings.ReadVars(folder(t, texts{".env": text}), nil)
+		wantError(t, err, settings.ErrInvalid, want)
+	}
+}
+
+func TestDotenvLimits(t *testing.T) {
+	doubling := "A0=x\n"
+	for i := range 60 {
+		doubling += fmt.Sprintf("A%d=${A%d}${A%[2]d}\n", i+1, i)
+	}
+	for _, text := range []string{doubling, strings.Repeat("#", document.MaxSize+1)} {
+		_, err := settings.ReadVars(folder(t, texts{".env": text}), nil)
+		wantError(t, err, document.ErrLimit, ".env:", "1 MiB")
+	}
+}
+
+func TestEnvironmentName(t *testing.T) {
+	for _, tt := range []struct {
+		content   texts
+		entry     string
+		underTest bool
+		want      string
+	}{
+		{nil, "", false, "local"},
+		{nil, "", true, "unittest"},
+		{nil, "TENON_ENV=", false, "local"},
+		{nil, "TENON_ENV=prod ", true, "prod"},
+		{texts{".env": "TENON_ENV=canary"}, "", false, "canary"},
+		{texts{".env": "TENON_ENV=canary"}, "TENON_ENV=prod", false, "prod"},
+		{texts{".env/bin/python": ""}, "", false, "local"},
+	} {
+		vars, err := settings.ReadVars(folder(t, tt.content), []string{tt.entry})
+		must(t, err)
+		got, err := vars.Env(tt.underTest)
+		must(t, err)
+		equal(t, tt.want, got)
+	}
+	vars, err := settings.ReadVars(folder(t, texts{".env": "TENON_ENV=../x"}), nil)
+	must(t, err)
+	_, err = vars.Env(false)
+	wantError(t, err, settings.ErrInvalid, "variable TENON_ENV (.env:1)", `"../x" is not a valid environment name`)
+}

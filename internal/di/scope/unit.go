@@ -1,0 +1,152 @@
+package scope
+
+import (
+	"fmt"
+	"reflect"
+	"slices"
+	"sync/atomic"
+
+	"go.uber.org/dig"
+
+	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// Unit is the services of one owner.
+type Unit struct {
+	r       *Registry
+	owner   *kernel.Owner
+	deps    []*Unit
+	imports []*Import
+
+	// Fixed once Provide has returned.
+	own      []*service                // in declaration order
+	sees     map[reflect.Type]*service // its own, what is exported to it, and the given types
+	provides map[string]bool           // the names of the types that its fx options provide
+
+	// For the goroutine that builds the owner. Link drops them.
+	module  container        // the part of the container that has the owner's options
+	fetched map[key]*service // singletons taken from it
+	linking chain
+
+	view atomic.Pointer[view] // what Get finds; nil until Link
+}
+
+func (r *Registry) newUnit(o *kernel.Owner, deps []*Unit) *Unit {
+	return &Unit{r: r, owner: o, deps: deps, sees: map[reflect.Type]*service{}, fetched: map[key]*service{}}
+}
+
+func (u *Unit) isMain() bool { return u == u.r.main }
+
+func (u *Unit) declare(payloads []any) error {
+	for _, decl := range directive.Of[Constructors](payloads) {
+		for _, fn := range decl.Funcs {
+			if err := u.addConstructor(decl, fn); err != nil {
+				return err
+			}
+		}
+	}
+	for _, e := range directive.Of[Export](payloads) {
+		if err := u.addExport(e); err != nil {
+			return err
+		}
+	}
+	for _, o := range u.r.overrides {
+		if svc := u.sees[o.Type]; svc != nil && svc.life != singleton {
+			svc.settle(o.value)
+			o.used.Store(true)
+		}
+	}
+	for _, svc := range u.own {
+		if err := u.record(svc); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l Lifetime) option() string {
+	if l == Transient {
+		return "di.Transient"
+	}
+	return "di.PerRequest"
+}
+
+func (u *Unit) addConstructor(decl *Constructors, fn any) error {
+	ctor, err := parseConstructor(fn)
+	if err != nil {
+		return u.invalid(decl.Lifetime.option(), decl.At, "%v", err)
+	}
+	svc := &service{typ: ctor.fn.Type().Out(0), unit: u, life: decl.Lifetime, ctor: ctor}
+	if _, svc.at = source.Func(ctor.fn.Interface()); svc.at == "" {
+		svc.at = decl.At
+	}
+	if first := u.sees[svc.typ]; first != nil {
+		return u.invalid(decl.Lifetime.option(), decl.At, "%v has two constructors, at %s and %s; remove one", svc.typ, first.at, svc.at)
+	}
+	if slices.Contains(u.r.allowed, svc.typ) {
+		return u.invalid(decl.Lifetime.option(), decl.At, "the host provides %v; return a type of your own", svc.typ)
+	}
+	u.own, u.sees[svc.typ] = append(u.own, svc), svc
+	return nil
+}
+
+func (u *Unit) addExport(e *Export) error {
+	call := fmt.Sprintf("di.Export[%v]", e.Type)
+	switch {
+	case e.Visibility != Internal && e.Visibility != Public:
+		return u.invalid(call, e.At, "the visibility must be di.Internal or di.Public")
+	case dig.IsIn(e.Type) || dig.IsOut(e.Type) || e.Type == errorType():
+		return u.invalid(call, e.At, "that type cannot be a service")
+	case slices.ContainsFunc(u.imports, func(i *Import) bool { return i.Type == e.Type }):
+		return u.invalid(call, e.At, "main imports that type; let the plugins that need it depend on the one that exports it")
+	}
+	svc := u.sees[e.Type]
+	if svc == nil {
+		svc = &service{typ: e.Type, unit: u, at: e.At}
+		u.own, u.sees[svc.typ] = append(u.own, svc), svc
+	}
+	svc.vis = max(svc.vis, e.Visibility)
+	return nil
+}
+
+func (u *Unit) record(svc *service) error {
+	spec := kernel.Spec{Event: journal.Event{
+		Type: "service", Name: svc.typ.String(), Detail: svc.life.String() + ", " + svc.vis.String(), At: svc.at,
+	}}
+	if svc.vis == Public && !u.isMain() {
+		spec.Attach = func(*kernel.Effect) error { u.r.publish(svc); return nil }
+		spec.Detach = func() { u.r.withdraw(svc) }
+	}
+	return u.owner.Add(spec).Err()
+}
+
+// find returns the service that a parameter asks for, itself or through a factory, if u knows it.
+func (u *Unit) find(p *param) (*service, origin) {
+	if !p.plain() {
+		return nil, absent
+	}
+	if svc := u.sees[p.typ]; svc != nil {
+		return svc, fromService
+	}
+	if svc := u.sees[product(p.typ)]; svc != nil && svc.life == Transient {
+		return svc, fromFactory
+	}
+	return nil, absent
+}
+
+// dependsOn reports whether o is among the unit's dependencies, at any depth.
+func (u *Unit) dependsOn(o *kernel.Owner) bool {
+	seen := map[*Unit]bool{}
+	var visit func(*Unit) bool
+	visit = func(dep *Unit) bool {
+		if seen[dep] {
+			return false
+		}
+		seen[dep] = true
+		return dep.owner == o || slices.ContainsFunc(dep.deps, visit)
+	}
+	return slices.ContainsFunc(u.deps, visit)
+}

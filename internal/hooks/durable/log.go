@@ -1,0 +1,170 @@
+// Package durable stores the events of durable hooks, and feeds them to projections and consumers.
+package durable
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// batch is how many events a listener reads at once, and so the most that a crash makes a consumer repeat.
+const batch = 64
+
+// ErrNoStore is for the use of a store in an app that has none.
+var ErrNoStore = errors.New("the app has no event store; add sqlite.Module() to fx.New")
+
+// Log is an app's store, and its listeners in this process.
+type Log struct {
+	store  store.Store
+	cfg    Config
+	log    *slog.Logger
+	holder string // starts the Holder of this process's leases
+
+	mu          sync.Mutex               // guards all below
+	projections map[string][]*Projection // by stream; copied on write
+	cursors     chan struct{}            // closed when this process frees or moves a cursor
+}
+
+// New returns the log over s.
+func New(s store.Store, cfg Config, log *slog.Logger) *Log {
+	return &Log{store: s, cfg: cfg, log: log, holder: thisProcess(), projections: map[string][]*Projection{}, cursors: make(chan struct{})}
+}
+
+// Store returns the store.
+func (l *Log) Store() store.Store { return l.store }
+
+// Append stores a payload, and returns its number.
+func (l *Log) Append(ctx context.Context, stream string, version int, payload []byte) (uint64, error) {
+	return l.store.Append(ctx, stream, store.Event{ID: rand.Text(), Time: time.Now(), Version: version, Payload: payload})
+}
+
+// Settle waits until the projections in this process have seen the event seq, so that the emitter
+// reads its own write. A listener doesn't wait: it could be waiting for itself.
+func (l *Log) Settle(ctx context.Context, stream string, seq uint64) {
+	projections := l.projectionsOf(stream)
+	if len(projections) == 0 || ctx.Value(listening{}) != nil || source.Depth(listen) > 0 {
+		return
+	}
+	for _, p := range projections {
+		p.await(ctx, seq)
+	}
+}
+
+func (l *Log) projectionsOf(stream string) []*Projection {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.projections[stream]
+}
+
+func (l *Log) track(p *Projection) (untrack func()) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.projections[p.Stream] = append(slices.Clip(l.projections[p.Stream]), p)
+	return func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		rest := slices.DeleteFunc(slices.Clone(l.projections[p.Stream]), func(q *Projection) bool { return p == q })
+		if l.projections[p.Stream] = rest; len(rest) == 0 {
+			delete(l.projections, p.Stream)
+		}
+	}
+}
+
+// Listener is what a projection and a consumer share.
+type Listener struct {
+	Stream, Name string
+	Owner        *kernel.Owner
+	Step         kernel.Step
+	Untimed      bool
+	Handle       func(context.Context, store.Event) error
+}
+
+type listening struct{}
+
+// errLeaving ends a listener whose plugin is being unloaded.
+var errLeaving = errors.New("the plugin is leaving")
+
+//go:noinline
+func listen(ctx context.Context, li *Listener, e store.Event) error {
+	return kernel.Protect(func() error { return li.Handle(context.WithValue(ctx, listening{}, true), e) })
+}
+
+// deliver runs the handler as work inside its plugin, which an unload waits for.
+func (li *Listener) deliver(ctx context.Context, e store.Event) (err error) {
+	o, frame := li.Owner, kernel.From(ctx)
+	frame.Visit = new(kernel.Visit)
+	ctx = o.K.Begin(ctx, frame.Visit, o.Set(), kernel.VisitInfo{Kind: li.Step.Type, Name: li.Name})
+	defer frame.Visit.End()
+	if o.Leaving() || !frame.Visit.Enter(o) {
+		return errLeaving
+	}
+	if !li.Untimed {
+		frame.Span = o.Start(nil, li.Step)
+		defer func() { frame.Span.End(err) }()
+	}
+	return listen(kernel.With(ctx, frame), li, e)
+}
+
+func (li *Listener) String() string {
+	return fmt.Sprintf("%v: %s %s on hook %q (%s)", li.Owner, li.Step.Type, li.Name, li.Stream, li.Step.At)
+}
+
+// backoff returns the pause after a number of failures in a row.
+func (l *Log) backoff(failures int) time.Duration {
+	pause := l.cfg.RetryMin
+	for ; failures > 1 && pause < l.cfg.RetryMax; failures-- {
+		pause *= 2
+	}
+	return min(pause, l.cfg.RetryMax)
+}
+
+// pause waits for d, or until wake closes, and reports whether ctx is still good.
+func pause(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+	case <-wake:
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
+
+// next returns the events after a position, and waits if there are none.
+func (l *Log) next(ctx context.Context, stream string, after uint64) ([]store.Event, error) {
+	for seen, waited := after, false; ; waited = true {
+		events, err := l.store.Read(ctx, stream, after, batch)
+		if err != nil || len(events) > 0 {
+			return events, err
+		}
+		if waited { // for events that have all been trimmed
+			if seen, err = l.Last(ctx, stream); err != nil {
+				return nil, err
+			}
+			if events, err = l.store.Read(ctx, stream, after, batch); err != nil || len(events) > 0 {
+				return events, err
+			}
+		}
+		if err := l.store.Wait(ctx, stream, seen); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// Last returns the number of a stream's last event.
+func (l *Log) Last(ctx context.Context, stream string) (uint64, error) {
+	streams, err := l.store.Streams(ctx)
+	if i := slices.IndexFunc(streams, func(s store.Stream) bool { return s.Name == stream }); i >= 0 {
+		return streams[i].Last, nil
+	}
+	return 0, err
+}

@@ -1,0 +1,87 @@
+package hooklist
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// ErrNotDurable is for a projection or a consumer of a hook that is not stored.
+var ErrNotDurable = errors.New("hook is not durable")
+
+// Upgrade turns a payload of one version into the next.
+type Upgrade = func(json.RawMessage) (json.RawMessage, error)
+
+// codec is how a durable hook's payloads are stored. Their version is one more than it has upgrades.
+type codec struct{ upgrades []Upgrade }
+
+// UseLog gives the list its event store. Call it before any owner's code runs.
+func (r *Registry) UseLog(log *durable.Log) { r.log = log }
+
+func (v *View) mayStore(name string, c *codec) error {
+	switch {
+	case v.r.log == nil:
+		return durable.ErrNoStore
+	case durable.IsReserved(name):
+		return errors.New(`durable hooks whose names start with "tenon." are the host's; choose another name`)
+	case slices.ContainsFunc(c.upgrades, func(u Upgrade) bool { return u == nil }):
+		return errors.New("an upgrade is nil")
+	}
+	return nil
+}
+
+// persist stores the payload of a durable hook, and lets the projections see it.
+func persist[T any](ctx context.Context, in *insert, payload T) error {
+	var data []byte
+	err := kernel.Protect(func() (err error) {
+		data, err = json.Marshal(payload)
+		return err
+	})
+	log, name := in.view.r.log, in.effect.Event().Hook
+	var seq uint64
+	if err == nil {
+		seq, err = log.Append(ctx, name, len(in.codec.upgrades)+1, data)
+	}
+	if err != nil {
+		return fmt.Errorf("%v: store an event of hook %q: %w", in.effect.Owner, name, err)
+	}
+	log.Settle(ctx, name, seq)
+	return nil
+}
+
+func decode[T any](c *codec, e store.Event) (payload T, err error) {
+	if e.Version < 1 || e.Version > len(c.upgrades)+1 {
+		return payload, fmt.Errorf("the event has version %d, and the hook is at version %d; run the release that wrote it",
+			e.Version, len(c.upgrades)+1)
+	}
+	data := json.RawMessage(e.Payload)
+	for i, upgrade := range c.upgrades[e.Version-1:] {
+		if data, err = upgrade(data); err != nil {
+			return payload, fmt.Errorf("upgrade the payload from version %d: %w", e.Version+i, err)
+		}
+	}
+	if err := json.Unmarshal(data, &payload); err != nil {
+		return payload, fmt.Errorf("%w: %w; if its shape has changed, give hooks.Durable an upgrade", ErrPayload, err)
+	}
+	return payload, nil
+}
+
+// Consumers is a registry with no method of its own. hooks.Consumers is defined as one.
+type Consumers struct{ r *Registry }
+
+// Consumers returns the consumers of the host that the list belongs to.
+func (v *View) Consumers() *Consumers { return &Consumers{v.r} }
+
+// Log returns the app's event store.
+func (c *Consumers) Log() (*durable.Log, error) {
+	if c.r.log == nil {
+		return nil, durable.ErrNoStore
+	}
+	return c.r.log, nil
+}

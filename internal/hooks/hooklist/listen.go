@@ -1,0 +1,151 @@
+package hooklist
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+
+	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// Gate adds work that must finish before its owner is ready. It returns false if it is too late for that.
+type Gate func(name, at string, fn func(context.Context) error) bool
+
+// listener is a projection or a consumer: a goroutine that reads the store for its owner.
+type listener struct {
+	durable.Listener
+	effect *kernel.Effect
+	codec  *codec // the hook's when it registered, for while the hook is away
+	ctx    context.Context
+	cancel context.CancelFunc
+	done   chan struct{}
+}
+
+// Project adds a projection, which has caught up before its owner is ready.
+func Project[T any](v *View, hook, label, at string, fn func(context.Context, store.Event, T) error) *kernel.Effect {
+	l := listen(v, kernel.Step{Type: "projection", Name: label, Hook: hook, At: at}, fn)
+	if l.effect.Undone() {
+		return l.effect
+	}
+	begin := make(chan chan error, 1)
+	go func() {
+		defer close(l.done)
+		select {
+		case ready := <-begin:
+			v.r.log.Project(l.ctx, &durable.Projection{Listener: l.Listener}, ready)
+		case <-l.ctx.Done():
+		}
+	}()
+	gated := v.gate("project "+hook, at, func(ctx context.Context) (err error) {
+		ready := make(chan error, 1)
+		begin <- ready
+		defer context.AfterFunc(ctx, l.cancel)()
+		select {
+		case err = <-ready:
+		case <-l.ctx.Done():
+			err = ctx.Err()
+		}
+		if l.effect.Undone() {
+			return nil
+		}
+		return err
+	})
+	if !gated {
+		begin <- nil
+	}
+	return l.effect
+}
+
+// Consume adds a consumer, which begins once its owner is being served.
+func Consume[T any](v *View, hook, name, at string, fn func(context.Context, store.Event, T) error) *kernel.Effect {
+	l := listen(v, kernel.Step{Type: "consumer", Name: name, Hook: hook, At: at}, fn)
+	if l.effect.Undone() {
+		return l.effect
+	}
+	go func() {
+		defer close(l.done)
+		select {
+		case <-v.owner.Running():
+			v.r.log.Consume(l.ctx, &l.Listener)
+		case <-l.ctx.Done():
+		}
+	}()
+	v.gate("enrol "+name, at, func(ctx context.Context) error { return v.r.log.Enrol(ctx, &l.Listener) })
+	return l.effect
+}
+
+func listen[T any](v *View, step kernel.Step, fn func(context.Context, store.Event, T) error) *listener {
+	l := &listener{Listener: durable.Listener{Stream: step.Hook, Name: step.Name, Owner: v.owner, Step: step}, done: make(chan struct{})}
+	l.ctx, l.cancel = context.WithCancel(kernel.With(context.Background(), kernel.Frame{Owner: v.owner, Worker: v.owner}))
+	l.Handle = func(ctx context.Context, e store.Event) error {
+		payload, err := decode[T](v.codecOf(l), e)
+		if err != nil {
+			return err
+		}
+		return fn(ctx, e, payload)
+	}
+	l.effect = v.owner.Add(kernel.Spec{
+		Event: journal.Event{Type: step.Type, Name: step.Name, Hook: step.Hook, At: step.At},
+		Attach: func(*kernel.Effect) error {
+			if fn == nil {
+				return errors.New("the handler is nil")
+			}
+			return v.attach(l, reflect.TypeFor[T]())
+		},
+		Detach: func() { v.r.listeners = without(v.r.listeners, l) },
+		Undo: func(limit context.Context) error {
+			if l.cancel(); l.codec == nil {
+				return nil // it was refused
+			}
+			select {
+			case <-l.done:
+				return nil
+			case <-limit.Done():
+				return limit.Err()
+			}
+		},
+	})
+	return l
+}
+
+func (v *View) attach(l *listener, typ reflect.Type) error {
+	in := v.r.insertIn(v.owner.Set(), l.Stream)
+	switch {
+	case in == nil && v.r.Away(l.Stream):
+		in = &insert{codec: &codec{}} // its upgrades come back with it
+	case in == nil:
+		return &missing{v, l.Stream}
+	case in.codec == nil:
+		return fmt.Errorf("%w: %s inserts %q without hooks.Durable()", ErrNotDurable, in.effect.Where(), l.Stream)
+	case !fits(typ, in.typ):
+		return mismatch(typ, in)
+	}
+	if l.Step.Type == "consumer" {
+		if !isName(l.Name) {
+			return errors.New("a consumer needs a name of printable characters, without spaces")
+		}
+		if i := slices.IndexFunc(v.r.listeners, func(other *listener) bool {
+			return other.Step.Type == l.Step.Type && other.Stream == l.Stream && other.Name == l.Name && kernel.Together(v.owner, other.Owner)
+		}); i >= 0 {
+			return fmt.Errorf("%v (%s) has a consumer of that name on hook %q; choose another",
+				v.r.listeners[i].Owner, v.r.listeners[i].Step.At, l.Stream)
+		}
+	}
+	l.codec, l.Untimed, v.r.listeners = in.codec, in.untimed, append(v.r.listeners, l)
+	return nil
+}
+
+// codecOf returns the hook's codec as it is now: a reload of its owner may have added a version.
+func (v *View) codecOf(l *listener) *codec {
+	v.r.k.Lock()
+	defer v.r.k.Unlock()
+	if in := v.r.insertIn(v.owner.Set(), l.Stream); in != nil && in.codec != nil {
+		return in.codec
+	}
+	return l.codec
+}

@@ -1,0 +1,140 @@
+// Package hooklist is the hook list: who inserted what, who handles it, and how an emit runs.
+package hooklist
+
+import (
+	"context"
+	"reflect"
+	"slices"
+	"sync/atomic"
+
+	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// Func is a handler of a hook whose payload is T.
+type Func[T any] = func(context.Context, T) error
+
+// Registry holds the hooks of all owners. The kernel's lock guards it.
+type Registry struct {
+	// Away reports whether a hook that is not inserted may be waited for.
+	Away func(name string) bool
+
+	k         *kernel.Kernel
+	slots     map[string]*slot
+	derived   map[*slot]struct{} // those with a cached plan or a pause, which a commit outdates
+	log       *durable.Log       // nil if the app has no event store
+	listeners []*listener
+	watched   atomic.Int32 // above zero, untimed hooks are timed too
+}
+
+// slot is all that there is under one name. Handlers stay in it while nobody has inserted it.
+type slot struct {
+	name     string
+	inserts  []*insert // more than one only during a reload
+	handlers []*handler
+	pausedIn *kernel.Set // the set in which one of its handlers is being replaced
+	plan     atomic.Pointer[plan]
+}
+
+type insert struct {
+	effect  *kernel.Effect
+	view    *View
+	typ     reflect.Type
+	untimed bool
+	codec   *codec                 // nil unless it is durable
+	bind    func([]*handler) any   // makes a []Func[T]
+	accept  func(any) (any, error) // checks a payload that came by name
+	sites   atomic.Pointer[[]site] // where it was lately emitted
+}
+
+type handler struct {
+	effect *kernel.Effect
+	step   kernel.Step
+	site   *kernel.Site
+	typ    reflect.Type
+	typed  any // a Func[T]
+	loose  Func[any]
+}
+
+// New returns a registry that has joined k.
+func New(k *kernel.Kernel) *Registry {
+	r := &Registry{Away: func(string) bool { return false }, k: k, slots: map[string]*slot{}, derived: map[*slot]struct{}{}}
+	k.Join(r)
+	return r
+}
+
+// Prepare implements kernel.Part. Clashes were refused when they were registered.
+func (r *Registry) Prepare(next *kernel.Set) (func(), error) {
+	return func() {
+		for s := range r.derived {
+			s.evict()
+			s.pausedIn = nil
+		}
+		clear(r.derived)
+		if !next.HasPaused() {
+			return
+		}
+		for _, s := range r.slots {
+			if slices.ContainsFunc(s.handlers, func(h *handler) bool { return next.Paused(h.effect.Owner) }) {
+				s.pausedIn, r.derived[s] = next, struct{}{}
+			}
+		}
+	}, nil
+}
+
+// Release implements kernel.Part.
+func (r *Registry) Release() {
+	for s := range r.derived {
+		s.evict()
+	}
+}
+
+func (s *slot) evict() {
+	if p := s.plan.Swap(nil); p != nil {
+		p.hold.Release()
+	}
+}
+
+// slot returns that of a name, which it adds if need be.
+func (r *Registry) slot(name string) *slot {
+	if r.slots[name] == nil {
+		r.slots[name] = &slot{name: name}
+	}
+	return r.slots[name]
+}
+
+// changed is called after each edit of a slot.
+func (r *Registry) changed(s *slot) {
+	s.evict()
+	if len(s.inserts)+len(s.handlers) == 0 {
+		delete(r.slots, s.name)
+		delete(r.derived, s)
+	}
+}
+
+// insertIn returns the insert of the hook that an owner in set made, or nil.
+func (r *Registry) insertIn(set *kernel.Set, name string) *insert {
+	if s := r.slots[name]; s != nil {
+		for _, in := range s.inserts {
+			if set.Has(in.effect.Owner) {
+				return in
+			}
+		}
+	}
+	return nil
+}
+
+// pick returns the handlers that belong to set, in the order of a fresh boot.
+func (s *slot) pick(set *kernel.Set) []*handler {
+	return kernel.Pick(set, s.handlers, func(h *handler) *kernel.Effect { return h.effect })
+}
+
+// fits reports whether a handler and a hook agree on the payload. By name, anything goes.
+func fits(a, b reflect.Type) bool {
+	loose := reflect.TypeFor[any]()
+	return a == b || a == loose || b == loose
+}
+
+func without[T comparable](items []T, item T) []T {
+	return slices.DeleteFunc(items, func(other T) bool { return other == item })
+}

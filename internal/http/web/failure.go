@@ -1,0 +1,131 @@
+package web
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+
+	"github.com/gofiber/fiber/v2"
+	"github.com/valyala/fasthttp"
+
+	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// catcher is an owner's error handler.
+type catcher struct {
+	site
+	fn fiber.ErrorHandler
+}
+
+// OnError registers the error handler of the owner's routes. Main's is that of all the rest, too.
+func (r *Router) OnError(at source.Pos, fn fiber.ErrorHandler) *kernel.Effect {
+	s, o := r.server, r.owner
+	event := journal.Event{Type: "errorHandler", Name: o.Name, At: r.place(at)}
+	switch {
+	case fn == nil:
+		return r.invalid(event, errors.New("the handler is nil"))
+	case len(r.groups) > 0:
+		return r.invalid(event, errors.New("it covers all of an owner's routes; set it on the router, not on a group"))
+	}
+	return o.Add(kernel.Spec{
+		Event: event,
+		Attach: func(e *kernel.Effect) error {
+			if other := s.catchers[o]; other != nil {
+				return conflict(&other.site)
+			}
+			s.catchers[o] = &catcher{site{effect: e}, fn}
+			s.changed(o, false)
+			return nil
+		},
+		Detach: func() {
+			delete(s.catchers, o)
+			s.changed(o, false)
+		},
+	})
+}
+
+// handleError makes the response for err. Middleware may call it too, as Fiber's logger does.
+func (s *Server) handleError(c *fiber.Ctx, err error) error {
+	r := requestOf(c)
+	if r == nil {
+		plain(c.Context(), fiber.ErrInternalServerError)
+		return nil
+	}
+	c.Context().Hijack(nil)
+	c.Context().HijackSetNoResponse(false)
+	c.Response().ResetBody()
+	c.Response().Header.Del(fiber.HeaderContentEncoding)
+	c.Response().Header.Del(fiber.HeaderContentDisposition)
+	r.streamer = nil
+
+	owners := []*kernel.Owner{s.k.Main}
+	if r.route != nil && r.route.owner() != s.k.Main {
+		owners = []*kernel.Owner{r.route.owner(), s.k.Main}
+	}
+	err = r.screen(err)
+	for _, o := range owners {
+		if k := r.table.catchers[o]; k != nil {
+			cause := err
+			catch := func(c *fiber.Ctx) error { return k.fn(c, cause) }
+			if err = r.screen(kernel.Protect(func() error { return r.run(&k.site, catch) })); err == nil {
+				return nil
+			}
+		}
+	}
+	status, ok := errors.AsType[*fiber.Error](err)
+	if !ok || status == nil || status.Code < 200 || status.Code > 999 {
+		r.report(err)
+		status = fiber.ErrInternalServerError
+	}
+	plain(c.Context(), status)
+	return nil
+}
+
+// screen replaces the errors that are the host's to answer. The text of a panic has its stack,
+// which an error handler might send.
+func (r *request) screen(err error) error {
+	switch {
+	case errors.Is(err, kernel.ErrPanic):
+		r.report(err)
+		return fiber.ErrInternalServerError
+	case r.base.Err() != nil && (errors.Is(err, context.Canceled) || errors.Is(err, context.Cause(r.base))):
+		return fiber.ErrServiceUnavailable
+	}
+	return err
+}
+
+func (r *request) report(err error) {
+	args := []any{"request", r.visit.Name}
+	if r.culprit != nil {
+		args = append(args, "owner", r.culprit.owner().Name, "at", r.culprit.effect.Event().At)
+	}
+	if r.route != nil {
+		args = append(args, "route", r.route.effect.Event().Name)
+	}
+	// fmt survives an Error method that panics, as that of a nil pointer may.
+	r.server.k.Log.Error("request failed", append(args, "error", fmt.Sprint(err))...)
+}
+
+// plain answers with text, and keeps the headers that middleware has set.
+func plain(fctx *fasthttp.RequestCtx, e *fiber.Error) {
+	fctx.SetStatusCode(e.Code)
+	fctx.SetContentType(fiber.MIMETextPlainCharsetUTF8)
+	fctx.SetBodyString(e.Message)
+}
+
+// unreadable returns the answer to a request that could not be read.
+func unreadable(err error) *fiber.Error {
+	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
+		return fiber.ErrRequestHeaderFieldsTooLarge
+	}
+	if errors.Is(err, fasthttp.ErrBodyTooLarge) {
+		return fiber.ErrRequestEntityTooLarge
+	}
+	if ne, ok := errors.AsType[net.Error](err); ok && ne.Timeout() {
+		return fiber.ErrRequestTimeout
+	}
+	return fiber.ErrBadRequest
+}

@@ -1,0 +1,212 @@
+package web
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/tenonfx/tenon/internal/di/scope"
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// requestKey finds the request among fasthttp's user values.
+type requestKey struct{}
+
+// request lasts from the first handler until the response is complete. A context that is kept
+// after that leads here, and must not lead on to retired owners or to another request.
+type request struct {
+	visit  kernel.Visit
+	server *Server
+	conn   *conn
+	base   context.Context // ends when the request is cut or complete
+
+	*progress // nil once it is closed
+
+	mu                   sync.Mutex // guards all below
+	handled, cut, closed bool
+}
+
+// progress is what a request has only while it is open, so it is reused.
+type progress struct {
+	table *table
+	scope *scope.Scope
+	// c goes back to Fiber's pool only in Close. Services have it, and outlive the handlers.
+	c *fiber.Ctx
+
+	// Used by the goroutine that runs the handlers.
+	ctx      context.Context // the last that was put in c; its frame has owner
+	owner    *kernel.Owner
+	entered  []*kernel.Owner
+	buf      [4]*kernel.Owner
+	ran      []*placed
+	route    *entry
+	routed   line // by which it came to its route, or before that to its shard
+	err      error
+	culprit  *site         // where err or a panic came from
+	streamer *kernel.Owner // whose handler made the response a stream, or hijacked it
+	streams  []*stream
+	watchers []watcher
+	again    bool // it came to a paused owner
+}
+
+// requestOf returns nil for a Ctx that this package did not make.
+func requestOf(c *fiber.Ctx) *request {
+	r, _ := c.Context().UserValue(requestKey{}).(*request)
+	return r
+}
+
+// begin takes over c, and the reference to the table's hold.
+func (s *Server) begin(t *table, cn *conn, c *fiber.Ctx) *request {
+	r := &request{server: s, conn: cn, progress: s.spare.Get().(*progress)}
+	r.table, r.c, r.routed, r.entered = t, c, lineOf(c), r.buf[:0]
+	info := kernel.VisitInfo{Kind: "request", Name: c.Method() + " " + c.Path(), Request: r}
+	r.base = s.k.Begin(context.Background(), &r.visit, t.set, info)
+	r.visit.Keep(t.hold)
+	r.scope = s.reg.Open(r.base, &r.visit, c)
+	c.Context().SetUserValue(requestKey{}, r)
+	c.SetUserContext(r.base)
+	cn.request.Store(r)
+	return r
+}
+
+// run calls a handler as its owner.
+func (r *request) run(at *site, h fiber.Handler) (err error) {
+	o, caller := at.owner(), r.owner
+	if !r.enter(o) {
+		return fiber.ErrServiceUnavailable
+	}
+	outer := r.ctx
+	untouched := r.become(o)
+	inner, returned := r.ctx, false
+	defer func() {
+		if !returned {
+			err = kernel.ErrPanic
+		}
+		if err != nil && !errors.Is(err, r.err) {
+			r.err, r.culprit = err, at
+		}
+		if r.streamer == nil && r.streaming() {
+			r.streamer = o
+		}
+		switch {
+		case caller == nil:
+		case untouched && r.c.UserContext() == inner:
+			// Nobody has added to the caller's context, so it can have that back.
+			r.owner, r.ctx = caller, outer
+			r.c.SetUserContext(outer)
+		default:
+			r.become(caller)
+		}
+	}()
+	err = h(r.c)
+	returned = true
+	return err
+}
+
+func (r *request) enter(o *kernel.Owner) bool {
+	if !slices.Contains(r.entered, o) {
+		if !r.visit.Enter(o) {
+			return false
+		}
+		r.entered = append(r.entered, o)
+	}
+	return true
+}
+
+// become makes the user context o's. It wraps and never alters: others may hold what was there,
+// and it may have a middleware's values and deadline. It reports whether no handler had replaced it.
+func (r *request) become(o *kernel.Owner) (untouched bool) {
+	ctx := r.c.UserContext()
+	if untouched = ctx == r.ctx; o != r.owner || !untouched {
+		r.owner, r.ctx = o, kernel.With(ctx, kernel.Frame{Owner: o, Visit: &r.visit, Scope: r.scope})
+		r.c.SetUserContext(r.ctx)
+	}
+	return untouched
+}
+
+// first reports whether the middleware is yet to run, and notes that it now does.
+func (r *request) first(p *placed) bool {
+	if slices.Contains(r.ran, p) {
+		return false
+	}
+	r.ran = append(r.ran, p)
+	return true
+}
+
+// arrive is the first handler of a route. From here the request delays only the owners it can reach.
+func (e *entry) arrive(c *fiber.Ctx) error {
+	r := requestOf(c)
+	if r.route == nil {
+		e.once.Do(func() { r.table.survey(e) })
+		if e.direct {
+			r.enter(e.owner())
+		}
+		for _, o := range e.near {
+			r.visit.Near(o)
+		}
+		for _, p := range e.recheck {
+			if !slices.Contains(r.ran, p) && p.reach.hasRequest(c) {
+				r.visit.Near(p.owner())
+			}
+		}
+		r.visit.Drop(r.table.hold)
+	}
+	r.route, r.routed = e, lineOf(c)
+	return c.Next()
+}
+
+func (r *request) streaming() bool {
+	return r.c.Context().Hijacked() || r.c.Response().IsBodyStream()
+}
+
+// handOver ends the work of the handlers. What is left is to write the response.
+func (r *request) handOver() {
+	streaming := r.streamer != nil && r.streaming()
+	if streaming {
+		r.scope.Detach(r.streamer) // which leaves the other owners
+		r.visit.Unpin()
+	} else if r.route == nil {
+		r.visit.Drop(r.table.hold)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.handled = true; r.cut && streaming {
+		r.conn.abort()
+	}
+}
+
+// Cut ends a response that is being written. A handler that still runs may yet answer.
+func (r *request) Cut() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.cut = true; r.handled && !r.closed {
+		r.conn.abort()
+	}
+}
+
+// Close is called by fasthttp, as for any user value, when the response is complete.
+func (r *request) Close() error {
+	r.mu.Lock()
+	again := r.closed
+	r.closed = true
+	r.mu.Unlock()
+	if again {
+		return nil
+	}
+	for _, s := range r.streams {
+		s.finish()
+	}
+	if err := r.scope.Close(); err != nil {
+		r.server.k.Log.Error("closing the services of a request failed", "request", r.visit.Name, "error", err)
+	}
+	r.visit.End()
+	r.c.App().ReleaseCtx(r.c)
+	*r.progress = progress{}
+	r.server.spare.Put(r.progress)
+	r.progress = nil
+	r.conn.done(r)
+	return nil
+}

@@ -1,0 +1,166 @@
+package web
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// MethodAll stands for every method.
+const MethodAll = "ALL"
+
+// Router registers for one owner. It is immutable.
+type Router struct {
+	server   *Server
+	owner    *kernel.Owner
+	simple   bool
+	prefix   string
+	handlers []fiber.Handler
+	names    []string // of the middleware that its routes name
+	groups   []uint64 // outermost first
+	at       string   // if set, it is given instead of the caller's place
+}
+
+// At returns the same router, with place as that of its registrations.
+func (r *Router) At(place string) *Router {
+	placed := *r
+	placed.at = place
+	return &placed
+}
+
+func (r *Router) place(caller source.Pos) string {
+	if r.at != "" {
+		return r.at
+	}
+	return caller.String()
+}
+
+// site is a registration with handlers.
+type site struct {
+	effect   *kernel.Effect
+	handlers []fiber.Handler
+}
+
+func (s *site) owner() *kernel.Owner { return s.effect.Owner }
+
+func (s *site) String() string {
+	e := s.effect.Event()
+	return fmt.Sprintf("%s %q of %s", e.Type, e.Name, s.effect.Where())
+}
+
+type route struct {
+	site
+	method  string
+	pattern pattern
+	names   []string
+	groups  []uint64
+}
+
+func (rt *route) answers(method string) bool {
+	return rt.method == method || rt.method == MethodAll || rt.method == fiber.MethodGet && method == fiber.MethodHead
+}
+
+func (rt *route) clashes(other *route) bool {
+	return rt.method == other.method || rt.method == MethodAll || other.method == MethodAll
+}
+
+// Router returns the router of an owner. A simple plugin may add middleware, but no routes.
+func (s *Server) Router(o *kernel.Owner, simple bool) *Router {
+	return &Router{server: s, owner: o, simple: simple}
+}
+
+// Group returns a router whose routes are under prefix, name the middleware, and begin with handlers.
+func (r *Router) Group(prefix string, names []string, handlers []fiber.Handler) *Router {
+	g := *r
+	g.prefix = join(r.prefix, prefix)
+	g.names = slices.Concat(r.names, names)
+	g.handlers = slices.Concat(r.handlers, handlers)
+	g.groups = append(slices.Clip(r.groups), r.server.groups.Add(1))
+	return &g
+}
+
+// Add registers a route.
+func (r *Router) Add(at source.Pos, method, path string, handlers []fiber.Handler) *kernel.Effect {
+	method, path = strings.ToUpper(method), join(r.prefix, path)
+	event := journal.Event{Type: "route", Name: method + " " + path, At: r.place(at)}
+	if len(r.names) > 0 {
+		event.Detail = "with " + strings.Join(r.names, ", ")
+	}
+	rt := &route{method: method, names: r.names, groups: r.groups}
+	rt.handlers = slices.Concat(r.handlers, handlers)
+	var err error
+	switch {
+	case r.simple:
+		err = errors.New(`a simple plugin may not add routes; make its type "module"`)
+	case method != MethodAll && !slices.Contains(fiber.DefaultMethods, method):
+		err = fmt.Errorf("unknown method; use one of %s", strings.Join(fiber.DefaultMethods, ", "))
+	case len(handlers) == 0:
+		err = errors.New("it has no handler")
+	default:
+		rt.pattern, err = parsePattern(path)
+		err = errors.Join(err, checkHandlers(rt.handlers))
+	}
+	if err != nil {
+		return r.invalid(event, err)
+	}
+	s := r.server
+	return r.owner.Add(kernel.Spec{
+		Event: event,
+		Attach: func(e *kernel.Effect) error {
+			rt.effect = e
+			return s.addRoute(rt)
+		},
+		Detach: func() {
+			s.routes.remove(rt.pattern.key, rt)
+			s.owned.remove(rt.owner(), rt)
+			s.routeChanged(rt)
+		},
+	})
+}
+
+func (r *Router) invalid(event journal.Event, err error) *kernel.Effect {
+	return r.owner.Refuse(event, fmt.Errorf("%w: %w", ErrInvalid, err))
+}
+
+func checkHandlers(handlers []fiber.Handler) error {
+	for i, h := range handlers {
+		if a := actionOf(h); h == nil || a != nil && a.run == nil {
+			return fmt.Errorf("handler %d of %d is nil", i+1, len(handlers))
+		}
+	}
+	return nil
+}
+
+func (s *Server) addRoute(rt *route) error {
+	set := rt.owner().Set()
+	for _, other := range s.routes[rt.pattern.key] {
+		if set.Has(other.owner()) && rt.clashes(other) {
+			return conflict(&other.site)
+		}
+	}
+	if s.served(rt.owner()) {
+		if err := errors.Join(s.checkGuards(rt, true, s.arrange(set)), s.checkActions(set, &rt.site)); err != nil {
+			return err
+		}
+	}
+	s.routes.add(rt.pattern.key, rt)
+	s.owned.add(rt.owner(), rt)
+	s.routeChanged(rt)
+	return nil
+}
+
+func (s *Server) routeChanged(rt *route) {
+	// To name a middleware makes it a guard.
+	s.changed(rt.owner(), len(rt.names) > 0)
+}
+
+func conflict(first *site) error {
+	return fmt.Errorf("%w as %v; rename or remove one of them", ErrConflict, first)
+}

@@ -1,0 +1,199 @@
+package web
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/gofiber/fiber/v2"
+
+	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/base/order"
+	"github.com/tenonfx/tenon/internal/di/scope"
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// maxErrors is how many faults a refused change reports: one lost guard can fault every route.
+const maxErrors = 10
+
+// Server keeps the registrations of all owners, and serves those of the current set.
+type Server struct {
+	k      *kernel.Kernel
+	reg    *scope.Registry
+	info   Info
+	groups atomic.Uint64
+	table  atomic.Pointer[table] // nil while stale or not serving
+	spare  *sync.Pool            // of *progress
+
+	// Guarded by the kernel's lock.
+	cfg        Config
+	routes     index[string, *route]
+	owned      index[*kernel.Owner, *route] // the same, oldest first
+	middleware index[string, *middleware]
+	catchers   map[*kernel.Owner]*catcher
+	guards     map[string]*guard
+	order      []string // of the middleware, as the journal has it
+	booted     bool     // a set has been committed
+	port       *port    // nil unless serving
+}
+
+// NewServer returns a server that has joined the kernel.
+func NewServer(k *kernel.Kernel, reg *scope.Registry) *Server {
+	s := &Server{
+		k: k, reg: reg, cfg: defaults(), spare: &sync.Pool{New: func() any { return new(progress) }},
+		routes: index[string, *route]{}, owned: index[*kernel.Owner, *route]{}, middleware: index[string, *middleware]{},
+		catchers: map[*kernel.Owner]*catcher{}, guards: map[string]*guard{},
+	}
+	reg.Allow(reflect.TypeFor[*fiber.Ctx]())
+	k.Join(s)
+	return s
+}
+
+// Configure sets the config. Call it before the first commit.
+func (s *Server) Configure(cfg Config) {
+	s.k.Lock()
+	defer s.k.Unlock()
+	s.cfg = cfg
+}
+
+// Prepare checks the routes and middleware of next.
+func (s *Server) Prepare(next *kernel.Set) (publish func(), err error) {
+	l, routes := s.arrange(next), s.pickRoutes(next)
+	var errs []error
+	fault := func(at *site, err error) {
+		if err != nil {
+			errs = append(errs, fmt.Errorf("%v: %w", at, err))
+		}
+	}
+	// What is served was checked when it came. Main's Actions must not pin the plugins that they use.
+	fresh := func(at *site) bool { return !s.booted || !s.k.Current().Has(at.owner()) }
+	for _, m := range l.all {
+		if other := l.byName[m.name]; other != m {
+			fault(&m.site, conflict(&other.site))
+		} else if fresh(&m.site) {
+			fault(&m.site, l.checkAnchor(m))
+			fault(&m.site, l.checkAim(m, routes))
+			fault(&m.site, s.checkActions(next, &m.site))
+		}
+	}
+	var last *kernel.Owner
+	var lastIsFresh bool
+	for _, rt := range routes {
+		if next.Paused(rt.owner()) {
+			continue // it answers nothing, and its successor will be checked
+		}
+		for _, other := range s.routes[rt.pattern.key] {
+			if other == rt {
+				break
+			}
+			if next.Has(other.owner()) && rt.clashes(other) {
+				fault(&rt.site, conflict(&other.site))
+			}
+		}
+		if rt.owner() != last {
+			last, lastIsFresh = rt.owner(), fresh(&rt.site)
+		}
+		if fault(&rt.site, s.checkGuards(rt, lastIsFresh, l)); lastIsFresh {
+			fault(&rt.site, s.checkActions(next, &rt.site))
+		}
+	}
+	if more := len(errs) - maxErrors; more > 0 {
+		errs = append(errs[:maxErrors], fmt.Errorf("and %d more", more))
+	}
+	if !s.booted {
+		errs = append(errs, l.checkConfig(s.cfg))
+	}
+	if err := errors.Join(errs...); err != nil {
+		return nil, err
+	}
+	return func() {
+		s.booted = true
+		s.settle(l, routes)
+		if s.port != nil {
+			s.swap(s.build(l, routes))
+		}
+	}, nil
+}
+
+// Release drops the table if it holds an owner that is draining.
+func (s *Server) Release() {
+	if t := s.table.Load(); t != nil && slices.ContainsFunc(t.owners, (*kernel.Owner).Leaving) {
+		s.swap(nil)
+	}
+}
+
+// pickRoutes returns the routes of a set in the order of a fresh boot. Taken owner by owner, they
+// are in that order already if all were added in one stage of the load, as is usual.
+func (s *Server) pickRoutes(set *kernel.Set) []*route {
+	routes := make([]*route, 0, len(s.routes))
+	for _, o := range set.Owners {
+		routes = append(routes, s.owned[o]...)
+	}
+	if slices.ContainsFunc(routes, func(rt *route) bool {
+		return rt.effect.Stage != routes[0].effect.Stage || rt.effect.Stage >= order.Running
+	}) {
+		return kernel.Pick(set, routes, func(rt *route) *kernel.Effect { return rt.effect })
+	}
+	return routes
+}
+
+// served reports whether what o registers takes effect at once, with no commit to check it.
+func (s *Server) served(o *kernel.Owner) bool {
+	return s.booted && o.Live() && s.k.Current().Has(o)
+}
+
+// changed follows a registration or an undo by o. The next request builds the table, so that a
+// thousand registrations cost one build. During a pause the table stands in for effects that are
+// being undone, and must stay.
+func (s *Server) changed(o *kernel.Owner, middleware bool) {
+	set := s.k.Current()
+	if !s.served(o) || set.HasPaused() {
+		return
+	}
+	if middleware {
+		s.settle(s.arrange(set), s.pickRoutes(set))
+	}
+	s.swap(nil)
+}
+
+func (s *Server) settle(l *lineup, routes []*route) {
+	s.remember(l, routes)
+	if names := l.names(); !slices.Equal(names, s.order) {
+		s.order = names
+		s.k.Journal.Record(&journal.Event{Kind: journal.KindMiddleware, Owner: kernel.HostName, Names: names})
+	}
+}
+
+func (s *Server) swap(t *table) {
+	if old := s.table.Swap(t); old != nil {
+		old.hold.Release()
+	}
+}
+
+// acquire returns the table with a reference to its hold, or nil if nothing is served any more.
+func (s *Server) acquire() *table {
+	for {
+		t := s.table.Load()
+		if t == nil {
+			if t = s.rebuild(); t == nil {
+				return nil
+			}
+		}
+		if t.hold.Acquire() > 0 {
+			return t
+		}
+	}
+}
+
+func (s *Server) rebuild() *table {
+	s.k.Lock()
+	defer s.k.Unlock()
+	set := s.k.Current()
+	if s.table.Load() == nil && s.port != nil && !slices.ContainsFunc(set.Owners, (*kernel.Owner).Leaving) {
+		s.swap(s.build(s.arrange(set), s.pickRoutes(set)))
+	}
+	return s.table.Load()
+}

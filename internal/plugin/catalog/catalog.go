@@ -1,0 +1,147 @@
+// Package catalog works out which plugins exist, which of them are on, and their order.
+// It runs none of their code.
+package catalog
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/tenonfx/tenon/internal/config/settings"
+)
+
+// Entry is a plugin that the app could load.
+type Entry struct {
+	Meta // after the files' overrides
+
+	Decl *Decl  // nil with a path or a kind
+	Path string // absolute
+	// Kind is the plugin that builds it from Spec, if it is a deployment.
+	Kind string
+	Spec []byte
+	// PartOf is the plugin, or main, whose agent part it is.
+	PartOf string
+	// Off says why it is disabled, and is "" if it is on.
+	Off string
+	// OutsideEnv is set when Env leaves out the current environment, whatever else Off says.
+	OutsideEnv bool
+	// Err is why a disabled plugin could not be loaded later.
+	Err error
+}
+
+// Input is all that a catalog is made from.
+type Input struct {
+	Dir, Env string
+	Decls    []*Decl
+	Bundles  []*settings.Files // their plugin files lie below the app's
+}
+
+// Build reads the plugin files afresh, and returns every plugin in declaration order.
+func Build(in Input) ([]*Entry, error) {
+	in.Env = cmp.Or(in.Env, "local")
+	if err := checkEnv(in.Env); err != nil {
+		return nil, mark(ErrInvalid, err)
+	}
+	decls, err := declare(in.Decls)
+	if err != nil {
+		return nil, err
+	}
+	files, err := readFiles(in)
+	if err != nil {
+		return nil, mark(ErrInvalid, err)
+	}
+	var external []string
+	for _, name := range files.names {
+		if decls.byName[name] == nil && files.rules[name].path != nil {
+			external = append(external, name)
+		}
+	}
+	names := slices.Concat(files.arrange(decls.names), files.arrange(external))
+
+	var errs []error
+	for _, name := range files.names {
+		if r := files.rules[name]; decls.byName[name] == nil && r.path == nil && len(errs) < maxErrors {
+			errs = appendError(errs, r.stray(name, decls, names))
+		}
+	}
+	entries := make([]*Entry, len(names))
+	for i, name := range names {
+		e := resolve(in, name, decls, cmp.Or(files.rules[name], &rule{}))
+		if entries[i] = e; e.Off == "" {
+			errs = appendError(errs, e.Err)
+		}
+	}
+	if len(errs) > 0 {
+		return nil, errors.Join(errs...)
+	}
+	return entries, nil
+}
+
+// resolve lays what the files say of a plugin over its own metadata.
+func resolve(in Input, name string, decls *declared, r *rule) *Entry {
+	e := &Entry{}
+	var origin string
+	if r.path != nil {
+		origin, e.Err = e.readPath(in.Dir, name, r)
+	} else {
+		e.Decl = decls.byName[name]
+		e.Meta, origin = e.Decl.Meta, e.Decl.At
+		e.Err = cmp.Or(e.Decl.check(), r.checkPackage(name, decls))
+	}
+	if r.envAt != "" {
+		e.Env, origin = r.env, r.envAt
+	}
+	// A Decl outlives the catalog, so nothing of it may be shared.
+	e.Name, e.Env, e.Dependencies = name, slices.Clone(e.Env), addDependencies(e.Dependencies, r.dependencies)
+	e.OutsideEnv = len(e.Env) > 0 && !slices.Contains(e.Env, in.Env)
+	if r.offAt != "" {
+		e.Off = "switched off by " + r.offAt
+	} else if e.OutsideEnv {
+		e.Off = fmt.Sprintf("its env is [%s]%s, and the environment is %q", strings.Join(e.Env, ", "), aside(origin), in.Env)
+	}
+	return e
+}
+
+// readPath fills in a plugin from its folder, and returns the place of its env list.
+func (e *Entry) readPath(dir, name string, r *rule) (origin string, err error) {
+	written := filepath.FromSlash(r.path.Text)
+	if e.Path = written; !filepath.IsAbs(written) {
+		e.Path = filepath.Join(dir, written)
+	}
+	if e.Path, err = filepath.Abs(e.Path); err != nil {
+		return "", mark(ErrInvalid, r.path.Errorf("plugin %q: %w", name, err))
+	}
+	if info, err := os.Stat(e.Path); errors.Is(err, os.ErrNotExist) || err == nil && !info.IsDir() {
+		return "", mark(ErrMissing, r.path.Errorf(
+			"plugin %q: there is no folder %q; path names the folder that holds %s, from the app's folder", name, e.Path, metaFile))
+	}
+	label := filepath.ToSlash(filepath.Join(written, metaFile))
+	meta, root, err := readMeta(os.DirFS(e.Path), label)
+	if err != nil {
+		return "", mark(ErrInvalid, r.path.Errorf("plugin %q: %w", name, err))
+	}
+	if meta.Name != name {
+		return "", mark(ErrInvalid, r.path.Errorf("the key is %q, but %s names the plugin %q; make them the same",
+			name, root.At("name").Where(), meta.Name))
+	}
+	e.Meta = meta
+	return cmp.Or(root.At("env"), root).Where(), nil
+}
+
+// addDependencies returns both lists as one. What either requires is required.
+func addDependencies(own, added []Dependency) []Dependency {
+	var all []Dependency
+	index := make(map[string]int, len(own)+len(added))
+	for _, d := range slices.Concat(own, added) {
+		if i, ok := index[d.Name]; ok {
+			all[i].Optional = all[i].Optional && d.Optional
+		} else {
+			index[d.Name], all = len(all), append(all, d)
+		}
+	}
+	return all
+}

@@ -1,0 +1,108 @@
+package catalog
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/tenonfx/tenon/internal/base/suggest"
+)
+
+const maxName = 64
+
+// Dependency names a plugin that must load first.
+type Dependency struct {
+	Name string
+	// Optional lets the plugin load when this one is missing or off.
+	Optional bool
+}
+
+// Meta describes a plugin.
+type Meta struct {
+	// Name is unique in an app.
+	Name string
+	// Type is "module", which "" also means, or "simple" for a plugin that adds no routes.
+	Type string
+	// Env lists the environments in which the plugin is on. An empty list means all.
+	Env []string
+	// Dependencies load before the plugin, in this order.
+	Dependencies []Dependency
+}
+
+// Validate reports the first thing that is wrong with m.
+func (m Meta) Validate() error {
+	if err := checkName(m.Name); err != nil {
+		return mark(ErrInvalid, err)
+	}
+	err := checkType(m.Type)
+	for _, env := range m.Env {
+		err = cmp.Or(err, checkEnv(env))
+	}
+	seen := map[string]bool{}
+	for _, d := range m.Dependencies {
+		err = cmp.Or(err, checkDependency(d.Name, seen))
+	}
+	if err != nil {
+		return mark(ErrInvalid, fmt.Errorf("plugin %q: %w", m.Name, err))
+	}
+	return nil
+}
+
+// checkName keeps names fit for file labels, URLs and a command line.
+func checkName(name string) error {
+	switch {
+	case name == "":
+		return errors.New("a plugin's name is missing or empty")
+	case name == "main" || name == "tenon":
+		return fmt.Errorf("the name %q is reserved: main is the app and tenon is the host, and neither is a plugin", name)
+	case len(name) > maxName || !isWord(name) || name[0] == '-' || name[0] == '.':
+		return fmt.Errorf(`%q is not a valid plugin name; use up to %d of a-z, A-Z, 0-9, "_", "-" and ".", with no "-" or "." first`,
+			short(name), maxName)
+	}
+	return nil
+}
+
+func checkType(typ string) error {
+	if typ == "" || typ == "module" || typ == "simple" {
+		return nil
+	}
+	typ = short(typ)
+	return fmt.Errorf("unknown type %q%s", typ, cmp.Or(suggest.Hint(typ, []string{"module", "simple"}), `; use "module" or "simple"`))
+}
+
+func checkEnv(env string) error {
+	odd := func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("_.-", r)
+	}
+	if env == "" || strings.ContainsFunc(env, odd) || env == "." || strings.Contains(env, "..") {
+		return fmt.Errorf(`%q is not a valid environment name; use letters, digits, "-", "_" and single dots`, short(env))
+	}
+	return nil
+}
+
+func checkDependency(name string, seen map[string]bool) error {
+	if err := checkName(name); err != nil {
+		return fmt.Errorf("dependencies: %w", err)
+	}
+	if seen[name] {
+		return fmt.Errorf("dependencies: %q is listed twice; keep one", name)
+	}
+	seen[name] = true
+	return nil
+}
+
+// short cuts a value for an error. It keeps outer spaces, which may be what is wrong.
+func short(s string) string {
+	if len(s) > 2*maxName {
+		return strings.ToValidUTF8(s[:2*maxName], "") + "..."
+	}
+	return s
+}
+
+func isWord(s string) bool {
+	return s != "" && !strings.ContainsFunc(s, func(r rune) bool {
+		return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && r != '-' && r != '_' && r != '.'
+	})
+}

@@ -1,0 +1,97 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/suggest"
+	"github.com/tenonfx/tenon/internal/config/settings"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// events is the app's event store, if it has one.
+type events struct {
+	log       *durable.Log
+	private   bool // no other process can open it
+	stop      context.CancelFunc
+	retaining sync.WaitGroup
+}
+
+// openStore comes before the plugins are known, because it holds overrides of which are on.
+// So it reads config without their layers.
+func (h *Host) openStore() error {
+	early, err := h.readConfig(nil, nil)
+	if err != nil {
+		return err
+	}
+	h.applyCore(early)
+	if err := early.Freeze([]*settings.Section{h.env.events}); err != nil {
+		return err
+	}
+	cfg, _ := valid[durable.Config](early, h.env.events)
+	drivers := directive.Of[settings.Driver[store.Store]](h.main.payloads)
+	driver, found := lo.Find(drivers, func(d *settings.Driver[store.Store]) bool { return cfg.Store == "" || d.Section.Name == cfg.Store })
+
+	var s store.Store
+	switch {
+	case found && h.env.inspect == nil:
+		if s, err = h.openDriver(driver, early); err != nil {
+			return err
+		}
+	case found, cfg.Store == "memory", cfg.Store == "" && h.env.name == "unittest":
+		s, h.events.private = store.Memory(), true
+	case cfg.Store == "":
+		return nil
+	default:
+		names := append(lo.Map(drivers, func(d *settings.Driver[store.Store], _ int) string { return d.Section.Name }), "memory")
+		return fmt.Errorf("config events.store is %q, but the app has only %q%s", cfg.Store, names,
+			cmp.Or(suggest.Hint(cfg.Store, names), "; add that store's module to fx.New"))
+	}
+	h.events.log = durable.New(s, cfg, h.k.Log)
+	h.hooks.UseLog(h.events.log)
+	return nil
+}
+
+func (h *Host) openDriver(d *settings.Driver[store.Store], early *settings.Store) (store.Store, error) {
+	if err := early.Freeze([]*settings.Section{d.Section}); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), h.k.Timeouts().LoadTimeout)
+	defer cancel()
+	var s store.Store
+	err := h.k.Host.Run(ctx, kernel.Step{Type: "open", Name: d.Section.Name}, func(ctx context.Context) (err error) {
+		s, err = d.Open(ctx, early.RunDir(), early)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// retain begins once consumers have had their chance to enrol.
+func (e *events) retain() {
+	if e.log != nil {
+		var ctx context.Context
+		ctx, e.stop = context.WithCancel(context.Background())
+		e.retaining.Go(func() { e.log.Retain(ctx) })
+	}
+}
+
+func (e *events) close() error {
+	if e.log == nil {
+		return nil
+	}
+	if e.stop != nil {
+		e.stop()
+		e.retaining.Wait()
+	}
+	return e.log.Store().Close()
+}

@@ -1,0 +1,189 @@
+package engine
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/internal/base/suggest"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/plugin/catalog"
+)
+
+// plan is what a change will do. Making one runs no plugin's code.
+type plan struct {
+	entries   []*catalog.Entry
+	order     []*catalog.Entry   // of all that is loaded afterwards
+	fresh     map[string]bool    // those that get a new instance
+	old       []*Instance        // the instances that go, in load order
+	enabled   map[string]bool    // what the files have on; nil unless it is a refresh
+	overruled []durable.Override // those that an edit of the files did not get past
+	deployed  deployments
+	report    Report
+}
+
+func (h *Host) plan(ctx context.Context, req Request) (*plan, error) {
+	switch req.Op {
+	case Refresh:
+		return h.planRefresh(ctx)
+	case Deploy:
+		return h.planDeploy(req)
+	case Remove:
+		return h.planRemove(req)
+	case Unload:
+		return h.planOne(req, h.entries, h.deployed)
+	}
+	files, err := h.readCatalog()
+	if err != nil {
+		return nil, err
+	}
+	return h.planOne(req, withDeployed(files, h.deployed), h.deployed)
+}
+
+// planOne plans a load, unload or reload among entries.
+func (h *Host) planOne(req Request, entries []*catalog.Entry, deployed deployments) (p *plan, err error) {
+	loaded := byName(h.loaded)
+	p = &plan{entries: h.keepRunning(slices.Clone(entries), req.Name, loaded), deployed: deployed, fresh: map[string]bool{}}
+	index := byEntryName(p.entries)
+	want := lo.MapValues(loaded, func(*Instance, string) bool { return true })
+	switch target := index[req.Name]; {
+	case target == nil:
+		return nil, fmt.Errorf("%w%s", catalog.ErrMissing, suggest.Hint(req.Name, slices.Collect(maps.Keys(index))))
+	case target.PartOf != "":
+		return nil, fmt.Errorf("%w: it is an agent part, which goes with %s", catalog.ErrInvalid, kernel.Describe(target.PartOf))
+	case req.Op == Load && want[req.Name]:
+		return nil, fmt.Errorf("%w; reload it to replace it", ErrLoaded)
+	case req.Op != Load && !want[req.Name]:
+		return nil, ErrNotLoaded
+	case req.Op == Unload:
+		if err := h.drop(req, want); err != nil {
+			return nil, err
+		}
+	case target.OutsideEnv:
+		return nil, fmt.Errorf("%w: its env is %v, and the environment is %q", catalog.ErrDisabled, target.Env, h.env.name)
+	default:
+		want[req.Name], p.fresh[req.Name] = true, true
+		if req.Cascade {
+			h.bringAlong(target, index, want)
+		}
+	}
+	if p.order, err = orderWanted(p.entries, want); err != nil {
+		return nil, err
+	}
+	p.compare(h.loaded, want)
+	return p, h.checkPlan(p, want)
+}
+
+// keepRunning gives each running plugin but target the metadata that it was loaded with.
+func (h *Host) keepRunning(entries []*catalog.Entry, target string, loaded map[string]*Instance) []*catalog.Entry {
+	unlisted := maps.Clone(loaded)
+	for i, e := range entries {
+		if in := loaded[e.Name]; in != nil && e.Name != target {
+			entries[i] = in.entry
+		}
+		delete(unlisted, e.Name)
+	}
+	for _, in := range h.loaded {
+		if unlisted[in.owner.Name] != nil {
+			entries = append(entries, in.entry)
+		}
+	}
+	return entries
+}
+
+// drop takes the target out of want, and with a cascade, all that require it.
+func (h *Host) drop(req Request, want map[string]bool) error {
+	want[req.Name] = false
+	var dependents []string
+	for _, in := range h.loaded {
+		if !in.IsAgentPart() && !satisfied(in.entry, want) {
+			want[in.owner.Name], dependents = false, append(dependents, fmt.Sprintf("%q", in.owner.Name))
+		}
+	}
+	if len(dependents) > 0 && !req.Cascade {
+		return fmt.Errorf("%w: %s; unload them first, or ask for a cascade", ErrRequired, strings.Join(dependents, ", "))
+	}
+	return nil
+}
+
+func satisfied(e *catalog.Entry, want map[string]bool) bool {
+	return lo.EveryBy(e.Dependencies, func(d catalog.Dependency) bool { return d.Optional || want[d.Name] })
+}
+
+// bringAlong adds to want what target requires, and what a cascade had unloaded for want of those.
+func (h *Host) bringAlong(target *catalog.Entry, index map[string]*catalog.Entry, want map[string]bool) {
+	for queue := []*catalog.Entry{target}; len(queue) > 0; queue = queue[1:] {
+		for _, d := range queue[0].Dependencies {
+			if dep := index[d.Name]; dep != nil && !d.Optional && !want[d.Name] && dep.Off == "" {
+				want[d.Name], queue = true, append(queue, dep)
+			}
+		}
+	}
+	loaded := byName(h.loaded)
+	arrives := func(d catalog.Dependency) bool { return !d.Optional && loaded[d.Name] == nil }
+	for more := true; more; {
+		more = false
+		for name := range h.followed {
+			if e := index[name]; e != nil && !want[name] && !e.OutsideEnv && satisfied(e, want) && slices.ContainsFunc(e.Dependencies, arrives) {
+				want[name], more = true, true
+			}
+		}
+	}
+}
+
+// compare finds what must be built: what is new, and what has a dependency that comes, goes or is rebuilt.
+func (p *plan) compare(instances []*Instance, want map[string]bool) {
+	loaded := byName(instances)
+	changes := func(d catalog.Dependency) bool { return p.fresh[d.Name] || loaded[d.Name] != nil && !want[d.Name] }
+	for _, e := range p.order {
+		if loaded[e.Name] == nil {
+			p.fresh[e.Name], p.report.Loaded = true, append(p.report.Loaded, e.Name)
+		} else if p.fresh[e.Name] || slices.ContainsFunc(e.Dependencies, changes) {
+			p.fresh[e.Name], p.report.Reloaded = true, append(p.report.Reloaded, e.Name)
+		}
+	}
+	for _, in := range instances {
+		if name := in.owner.Name; !want[name] || p.fresh[name] {
+			if p.old = append(p.old, in); !want[name] {
+				p.report.Unloaded = slices.Insert(p.report.Unloaded, 0, name)
+			}
+		}
+	}
+	// A report is the same wherever the agent parts run.
+	for _, names := range []*[]string{&p.report.Loaded, &p.report.Reloaded, &p.report.Unloaded} {
+		*names = slices.DeleteFunc(*names, func(name string) bool { return strings.HasSuffix(name, agentSuffix) })
+	}
+}
+
+// checkPlan refuses what is known to fail before anything is built.
+func (h *Host) checkPlan(p *plan, want map[string]bool) error {
+	for _, in := range p.old {
+		if types := h.services.Pinned(in.owner); len(types) > 0 {
+			return fmt.Errorf("%w of %v: %s, through di.Import; take it in a request service or a plugin instead",
+				ErrPinned, in.owner, strings.Join(types, ", "))
+		}
+	}
+	if len(p.report.Unloaded) == 0 {
+		return nil
+	}
+	next := h.k.Current().Filter(func(o *kernel.Owner) bool { return want[o.Name] || o == h.k.Host || o == h.k.Main })
+	// What a rebuilt plugin will register is unknown. Paused, its guards count and its routes wait for the build.
+	return h.k.Check(next.Pause(lo.Filter(next.Owners, func(o *kernel.Owner, _ int) bool { return p.fresh[o.Name] })))
+}
+
+// lose forgets instances that a failed change stopped and could not bring back. The others take the
+// order that a boot without those would give, and a cascade can bring the lost ones back.
+func (h *Host) lose(lost []*Instance) {
+	left := byName(lo.Without(h.loaded, lost...))
+	// It cannot fail: what is left was in order, and requires none of the lost.
+	entries, _ := catalog.Order(h.entries, func(e *catalog.Entry) bool { return left[e.Name] != nil })
+	h.loaded = lo.Map(entries, func(e *catalog.Entry, _ int) *Instance { return left[e.Name] })
+	for _, in := range lost {
+		h.followed[in.owner.Name] = true
+	}
+}
