@@ -10,6 +10,7 @@ import (
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/http"
 	"github.com/tenonfx/tenon/internal/cluster/bus"
+	"github.com/tenonfx/tenon/internal/cluster/node"
 	"github.com/tenonfx/tenon/internal/config/settings"
 	"github.com/tenonfx/tenon/internal/di/scope"
 	"github.com/tenonfx/tenon/internal/http/web"
@@ -18,16 +19,16 @@ import (
 	"github.com/tenonfx/tenon/plugin"
 )
 
-// front implements engine.Front: the engine lies below package http, and knows no public type.
+// front implements engine.Front. The engine cannot import http, di or plugin, so their types are made here.
 type front struct {
 	*web.Server
 	k       *kernel.Kernel
 	section *settings.Section
-	child   *engine.Child // set by Listen
+	node    *node.Node
 }
 
 func newFront(k *kernel.Kernel, services *scope.Registry) *front {
-	return &front{Server: web.NewServer(k, services), k: k, section: web.Section()}
+	return &front{Server: web.NewServer(k, services), k: k, node: node.New(k), section: web.Section()}
 }
 
 func (f *front) Sections() []*settings.Section { return []*settings.Section{f.section} }
@@ -40,8 +41,8 @@ func (f *front) Configure(store *settings.Store) error {
 	return err
 }
 
-func (f *front) Listen(child *engine.Child) error {
-	f.child = child
+func (f *front) Listen() error {
+	child := f.node.Child()
 	err := f.Server.Listen(func(addr string) (net.Listener, error) {
 		switch {
 		case child == nil:
@@ -58,7 +59,8 @@ func (f *front) Listen(child *engine.Child) error {
 }
 
 func (f *front) Shutdown(ctx context.Context) error {
-	return f.Server.Shutdown(ctx, f.child != nil && f.child.Replaced != nil && f.child.Replaced())
+	child := f.node.Child()
+	return f.Server.Shutdown(ctx, child != nil && child.Replaced != nil && child.Replaced())
 }
 
 func (f *front) Constructors(in *engine.Instance) []any {

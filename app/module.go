@@ -40,7 +40,7 @@ func Module() fx.Option {
 				},
 				func(h *host, m directive.Main) (*hooks.List, *config.Config, *di.Scopes, *plugin.Instance, *http.Router, error) {
 					main := h.Main()
-					if err := h.Configure(m.Payloads()); err != nil {
+					if err := h.Boot().Configure(m.Payloads()); err != nil {
 						return nil, nil, nil, nil, nil, err
 					}
 					return listOf(main), configOf(main), scopesOf(main), (*plugin.Instance)(main), h.front.router(main), nil
@@ -77,22 +77,22 @@ func newHost(lifecycle fx.Lifecycle, shutdowner fx.Shutdowner) (*host, error) {
 		return nil, err
 	}
 	h := &host{}
-	h.Host = engine.New(container, shutdowner, func(k *kernel.Kernel, services *scope.Registry) engine.Front {
+	h.Host = engine.New(container, shutdowner, func(k *kernel.Kernel, services *scope.Registry) (engine.Front, engine.Cluster) {
 		h.front = newFront(k, services)
-		return h.front
+		return h.front, h.front.node
 	})
-	lifecycle.Append(fx.Hook{OnStart: h.Start, OnStop: h.Stop})
+	lifecycle.Append(fx.Hook{OnStart: h.Boot().Start, OnStop: h.Boot().Stop})
 	// At the root, so that it holds for all of main wherever Module is nested.
 	if err = container.Decorate(h.Main().Lifecycle); err != nil {
 		err = fmt.Errorf("the host runs main's lifecycle hooks, so main cannot decorate fx.Lifecycle: %w", err)
 	}
-	return h, errors.Join(err, fxpeek.OnError(shutdowner, h))
+	return h, errors.Join(err, fxpeek.OnError(shutdowner, h.Boot()))
 }
 
 // build runs the host's part of fx.New, unless something of main's has needed it earlier.
 func build(h *host, main directive.Main) error {
-	if err := h.Configure(main.Payloads()); err != nil {
+	if err := h.Boot().Configure(main.Payloads()); err != nil {
 		return err
 	}
-	return h.Build()
+	return h.Boot().Build()
 }

@@ -8,8 +8,8 @@ import (
 	"reflect"
 
 	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/base/source"
-	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/plugin/engine"
 	"github.com/tenonfx/tenon/plugin"
 )
@@ -54,14 +54,14 @@ func inAgent(self *plugin.Instance) error {
 }
 
 type lazy[T any] struct {
-	compute func(context.Context) (T, error)
-	turn    chan struct{} // held by whoever computes; a wait for it can give up
-	done    chan struct{} // closed once value is set
-	value   T
+	compute   func(context.Context) (T, error)
+	computing chan struct{} // held by whoever computes; a wait for it can give up
+	done      chan struct{} // closed once value is set
+	value     T
 }
 
 func newLazy[T any](compute func(context.Context) (T, error)) *lazy[T] {
-	return &lazy[T]{compute: compute, turn: make(chan struct{}, 1), done: make(chan struct{})}
+	return &lazy[T]{compute: compute, computing: make(chan struct{}, 1), done: make(chan struct{})}
 }
 
 func getLazy[T any](ctx context.Context, self *plugin.Instance, kind, name string) (zero T, err error) {
@@ -89,16 +89,16 @@ func (l *lazy[T]) ensure(ctx context.Context) error {
 		return nil
 	case <-ctx.Done():
 		return context.Cause(ctx)
-	case l.turn <- struct{}{}:
+	case l.computing <- struct{}{}:
 	}
-	err := kernel.Protect(func() (err error) {
+	err := protect.Call(func() (err error) {
 		l.value, err = l.compute(context.WithValue(ctx, l, true))
 		return err
 	})
 	if err != nil {
-		<-l.turn
+		<-l.computing
 		return err
 	}
-	close(l.done) // and the turn is never given back
+	close(l.done) // computing stays full, so nobody computes again
 	return nil
 }

@@ -34,16 +34,21 @@ func (r Registry[T]) Get(ctx context.Context, self *plugin.Instance, name string
 	return value, err
 }
 
-// All returns the implementations in load order, main's last.
+// All returns the implementations in load order, main's last. It waits for an exclusive plugin that
+// has one and is being reloaded. If ctx ends first, those of the other plugins come with the error.
 func (r Registry[T]) All(ctx context.Context, self *plugin.Instance) ([]Entry[T], error) {
 	found, err := ownerOf(self).Entries(ctx, string(r), all)
 	entries := make([]Entry[T], len(found))
-	for i := 0; i < len(found) && err == nil; i++ {
-		entries[i] = Entry[T]{Name: found[i].Name, Owner: found[i].Effect.Owner.Name}
-		entries[i].Value, err = valueOf[T](found[i], reflect.TypeFor[T]())
+	for i, e := range found {
+		value, wrongType := valueOf[T](e, reflect.TypeFor[T]())
+		if wrongType != nil {
+			entries, err = nil, wrongType
+			break
+		}
+		entries[i] = Entry[T]{Name: e.Name, Owner: e.Effect.Owner.Name, Value: value}
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%v: list each %s: %w", ownerOf(self), string(r), err)
+		return entries, fmt.Errorf("%v: list each %s: %w", ownerOf(self), string(r), err)
 	}
 	return entries, nil
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/plugin"
@@ -80,7 +81,7 @@ func get[T any](c *fiber.Ctx, kind, name string, keep bool) (zero T, err error) 
 	m := &memo[T]{err: fmt.Errorf("%s %q of %s: %w", kind, name, e.Effect.Where(), errItself)}
 	c.Locals(key, m)
 	c.SetUserContext(as(ctx, e))
-	m.err = kernel.Protect(func() (err error) {
+	m.err = protect.Call(func() (err error) {
 		m.value, err = compute(c)
 		return err
 	})

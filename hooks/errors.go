@@ -1,6 +1,7 @@
 package hooks
 
 import (
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/hooks/durable"
 	"github.com/tenonfx/tenon/internal/hooks/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
@@ -24,7 +25,7 @@ var (
 	// ErrTooDeep is for an emit nested in more than [MaxDepth] others.
 	ErrTooDeep = hooklist.ErrTooDeep
 	// ErrClosing is for an emit that begins while the app stops, and has a handler that is closing.
-	ErrClosing = hooklist.ErrClosing
+	ErrClosing = kernel.ErrClosing
 	// ErrNoStore is for a durable hook, or a change with plugin.Persist, in an app with no event store.
 	ErrNoStore = durable.ErrNoStore
 	// ErrNotDurable is for a projection or a consumer of a hook that was inserted without [Durable].
@@ -36,5 +37,5 @@ var (
 	// ErrRetired is for a call through a plugin instance that has been unloaded.
 	ErrRetired = kernel.ErrRetired
 	// ErrPanic is in every error that began as a panic.
-	ErrPanic = kernel.ErrPanic
+	ErrPanic = protect.ErrPanic
 )

@@ -86,10 +86,30 @@ func (g graph) chains(start string) map[string]string {
 	return found
 }
 
+// innerRank orders the folders of internal/, as rank does the public ones. It is -1 for any other.
+func innerRank(pkg string) int {
+	folders := []string{"base", "kernel", "config", "hooks", "di", "http", "plugin", "cluster", "testutil", "bench"}
+	return slices.IndexFunc(folders, func(folder string) bool { return under(pkg, "internal/"+folder) })
+}
+
+func innerBreaches(pkg string, imports []string) (found []string) {
+	if innerRank(pkg) < 0 {
+		return []string{pkg + ": it is in none of the folders of internal/"}
+	}
+	for _, imported := range imports {
+		imported, ours := strings.CutPrefix(imported, module)
+		if ours && (innerRank(imported) > innerRank(pkg) || innerRank(pkg) == 0 && innerRank(imported) != 0) {
+			found = append(found, pkg+" -> "+imported+": imports must point up the list of folders")
+		}
+	}
+	return found
+}
+
 func (g graph) breaches() []string {
 	var found []string
 	for pkg, imports := range g {
 		if under(pkg, "internal") {
+			found = append(found, innerBreaches(pkg, imports)...)
 			continue
 		}
 		for reached, chain := range g.chains(pkg) {
@@ -120,19 +140,24 @@ func TestImportsPointUp(t *testing.T) {
 
 func TestBreachesAreFound(t *testing.T) {
 	g := graph{
-		"config":         {module + "internal/a", module + "hooks"},
-		"internal/a":     {module + "internal/b"},
-		"internal/b":     {module + "di", "testing"},
-		"hooks/hooktest": {module + "app", "testing"},
-		"app/cluster":    {module + "app/apptest"},
-		"extend":         {module + "internal/c"},
-		"extend/cron":    {module + "extend", module + "internal/c"},
+		"config":          {module + "internal/kernel", module + "hooks"},
+		"internal/kernel": {module + "internal/di"},
+		"internal/di":     {module + "di", "testing"},
+		"internal/c":      nil,
+		"internal/base/x": {module + "hooks/journal", "os"},
+		"hooks/hooktest":  {module + "app", "testing"},
+		"app/cluster":     {module + "app/apptest"},
+		"extend":          {module + "internal/c"},
+		"extend/cron":     {module + "extend", module + "internal/c"},
 	}
 	want := []string{
 		"app/cluster -> app/apptest: imports must point up the list of folders",
-		"config -> internal/a -> internal/b -> di: imports must point up the list of folders",
-		"config -> internal/a -> internal/b -> testing: a library package must not import it",
+		"config -> internal/kernel -> internal/di -> di: imports must point up the list of folders",
+		"config -> internal/kernel -> internal/di -> testing: a library package must not import it",
 		"extend/cron -> internal/c: a bundled plugin uses the public API alone",
+		"internal/base/x -> hooks/journal: imports must point up the list of folders",
+		"internal/c: it is in none of the folders of internal/",
+		"internal/kernel -> internal/di: imports must point up the list of folders",
 	}
 	if diff := cmp.Diff(want, g.breaches()); diff != "" {
 		t.Errorf("(-want +got)\n%s", diff)

@@ -116,7 +116,7 @@ func TestWorkThatWaitsForItsTurnYieldsToAChangeThatWaitsForIt(t *testing.T) {
 		unload := changeAsync(t.Context(), a.Host.Unload, "p")
 		tu.Recv(t, will.reached)
 		asked := within(func(ctx context.Context) error { return tu.Err(a.Host.Reload(ctx, "unrelated")) })
-		awaitStack(t, "takeTurn(")
+		awaitStack(t, "(*turn).take(")
 		will.open()
 		tu.Fails(t, tu.Recv(t, asked), plugin.ErrReentrant)
 		result := tu.Recv(t, unload)

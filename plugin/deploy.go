@@ -9,8 +9,8 @@ import (
 
 	"github.com/tenonfx/tenon/internal/base/directive"
 	"github.com/tenonfx/tenon/internal/base/source"
-	"github.com/tenonfx/tenon/internal/hooks/durable"
 	"github.com/tenonfx/tenon/internal/plugin/engine"
+	"github.com/tenonfx/tenon/internal/plugin/ledger"
 )
 
 // Deployment is a plugin that is made from data while the app runs, as a function is.
@@ -28,14 +28,14 @@ func Deployer(build func(ctx context.Context, d Deployment) (fx.Option, error)) 
 	name, _ := source.Func(build)
 	return directive.New(&engine.Deployer{
 		Name: name, At: source.Caller().String(),
-		Build: func(ctx context.Context, d durable.Deployment) (fx.Option, error) { return build(ctx, Deployment(d)) },
+		Build: func(ctx context.Context, d ledger.Deployment) (fx.Option, error) { return build(ctx, Deployment(d)) },
 	})
 }
 
 // Deploy loads d, or if it is loaded, reloads it with the new spec. If that fails, the old spec
 // stays. If the app has an event store, later boots load it too, after all other plugins.
 func (h *Host) Deploy(ctx context.Context, d Deployment, opts ...ChangeOption) (Report, error) {
-	return h.change(ctx, engine.Request{Op: engine.Deploy, Name: d.Name, Deployment: new(durable.Deployment(d))}, source.Caller(), opts)
+	return h.change(ctx, engine.Request{Op: engine.Deploy, Name: d.Name, Deployment: new(ledger.Deployment(d))}, source.Caller(), opts)
 }
 
 // Remove unloads a deployment, and forgets it.
@@ -45,9 +45,9 @@ func (h *Host) Remove(ctx context.Context, name string, opts ...ChangeOption) (R
 
 // Deployments returns them by name, loaded or not.
 func (h *Host) Deployments() []Deployment {
-	return lo.Map((*engine.Host)(h).Deployments(), func(d durable.Deployment, _ int) Deployment { return Deployment(d) })
+	return lo.Map(ledger.Sorted((*engine.Host)(h).Ledger().Deployed()), func(d ledger.Deployment, _ int) Deployment { return Deployment(d) })
 }
 
 // Preset has the boot deploy d without storing it, as for one that the app keeps in a file. A stored
 // deployment of the same name hides it. If it fails, so does the boot. After the boot it does nothing.
-func (p *Instance) Preset(d Deployment) error { return p.engine().Preset(durable.Deployment(d)) }
+func (p *Instance) Preset(d Deployment) error { return p.engine().Preset(ledger.Deployment(d)) }

@@ -1,10 +1,11 @@
 package plugin
 
 import (
-	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/cluster/council"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/plugin/catalog"
 	"github.com/tenonfx/tenon/internal/plugin/engine"
+	"github.com/tenonfx/tenon/internal/plugin/ledger"
 )
 
 // Errors wrap these, and add the plugins, the places and the fix.
@@ -37,11 +38,11 @@ var (
 	// ErrUnclean is for a change that was made, though a step of undoing or announcing it failed.
 	ErrUnclean = engine.ErrUnclean
 	// ErrRefused is for a change that another process of the cluster could not make.
-	ErrRefused = durable.ErrRefused
+	ErrRefused = council.ErrRefused
 	// ErrNotDeployed is for the removal of a deployment that isn't there.
 	ErrNotDeployed = engine.ErrNotDeployed
 	// ErrNoOverride is for clearing an override that isn't there.
-	ErrNoOverride = durable.ErrNoOverride
+	ErrNoOverride = ledger.ErrNoOverride
 
 	// ErrCut is the context.Cause of work that was cancelled at the drain deadline.
 	ErrCut = kernel.ErrCut

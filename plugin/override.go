@@ -6,8 +6,8 @@ import (
 
 	"github.com/samber/lo"
 
-	"github.com/tenonfx/tenon/internal/hooks/durable"
 	"github.com/tenonfx/tenon/internal/plugin/engine"
+	"github.com/tenonfx/tenon/internal/plugin/ledger"
 )
 
 // Override is a load or unload that was made with [Persist]. At boot it wins over config.
@@ -21,12 +21,12 @@ type Override struct {
 
 // Overrides returns those that are stored, by name.
 func (h *Host) Overrides(ctx context.Context) ([]Override, error) {
-	all, err := (*engine.Host)(h).Overrides(ctx)
-	return lo.Map(all, func(o durable.Override, _ int) Override { return Override(o) }), err
+	all, err := (*engine.Host)(h).Ledger().Overrides(ctx)
+	return lo.Map(all, func(o ledger.Override, _ int) Override { return Override(o) }), err
 }
 
 // ClearOverride lets config decide again about a plugin, and about those that its cascade took
 // along. That counts from the next boot: it loads and unloads nothing.
 func (h *Host) ClearOverride(ctx context.Context, name string) error {
-	return (*engine.Host)(h).ClearOverride(ctx, name)
+	return (*engine.Host)(h).Ledger().ClearOverride(ctx, name)
 }

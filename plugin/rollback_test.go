@@ -88,8 +88,8 @@ func (r *portRig) reloadWithWaiters(broken map[string]error) (_ changeResult, _ 
 	tu.Recv(t, gap.reached)
 	request := tu.Async(func() apptest.Response { return r.Get("/port") })
 	emit := tu.Async(func() string { return callMuster(t.Context(), r.Hooks) })
-	awaitStack(t, "web.(*Server).serve(")
-	awaitStack(t, "hooklist.(*View).acquire(")
+	awaitStack(t, "kernel.(*Set).Await(")
+	awaitStack(t, "kernel.(*Owner).See(")
 
 	tu.Equal(t, r.Get("/main").Body, "main")
 	impatient, cancel := context.WithCancel(t.Context())

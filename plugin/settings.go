@@ -13,7 +13,7 @@ import (
 // Settings explains each setting that is in force, by key, with secrets hidden. A plugin's own are
 // as it read them at its last load, which is later than what the Config of any other plugin shows.
 func (h *Host) Settings(ctx context.Context) ([]config.Explanation, error) {
-	views, err := (*engine.Host)(h).Views(ctx)
+	views, err := (*engine.Host)(h).Changer().Views(ctx)
 	var all []config.Explanation
 	for _, key := range slices.Sorted(maps.Keys(views)) {
 		all = appendLeaves(all, (*config.Config)(views[key]), quoted(key))

@@ -19,7 +19,7 @@ import (
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/store/sqlite"
 	"github.com/tenonfx/tenon/http"
-	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/plugin/ledger"
 	tu "github.com/tenonfx/tenon/internal/testutil"
 	"github.com/tenonfx/tenon/plugin"
 )
@@ -130,10 +130,10 @@ func TestAProposalOfADeadProcessIsRefused(t *testing.T) {
 	a := m.worker(1, site(fine))
 	s := lo.Must(sqlite.Open(t.Context(), filepath.Join(m.dir, "run/events.db")))
 	defer s.Close()
-	tu.OK(t, durable.RecordChange(t.Context(), s, durable.Change{Plugin: "site", Proposal: &durable.Proposal{ID: "1", By: "m-worker-9-1", Op: "unload"}}))
+	tu.OK(t, ledger.RecordChange(t.Context(), s, ledger.Change{Plugin: "site", Proposal: &ledger.Proposal{ID: "1", By: "m-worker-9-1", Op: "unload"}}))
 	b := m.worker(2, site(fine))
 	// A verdict that comes after the refusal counts for nothing.
-	tu.OK(t, durable.RecordChange(t.Context(), s, durable.Change{Plugin: "site", Decides: 1, Unloaded: []string{"site"}}))
+	tu.OK(t, ledger.RecordChange(t.Context(), s, ledger.Change{Plugin: "site", Decides: 1, Unloaded: []string{"site"}}))
 	tu.Changed(t)(a.Host.Reload(t.Context(), "site"))
 	serve(t, "/", "v1", a, b, m.worker(3, site(fine)))
 }

@@ -5,7 +5,7 @@ import (
 
 	"github.com/tenonfx/tenon/internal/cluster/bus"
 	"github.com/tenonfx/tenon/internal/cluster/messenger"
-	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/cluster/node"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
@@ -20,9 +20,9 @@ var (
 	// ErrRemote is for a request that failed where it was sent. The error has the text of that failure.
 	ErrRemote = messenger.ErrRemote
 	// ErrLocked is for a lock that someone holds.
-	ErrLocked = durable.ErrLocked
+	ErrLocked = node.ErrLocked
 	// ErrLockLost is the context.Cause of work whose lock may soon go to another.
-	ErrLockLost = durable.ErrLockLost
+	ErrLockLost = node.ErrLockLost
 )
 
 func ignoreRetired(err error) error {

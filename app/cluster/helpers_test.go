@@ -16,6 +16,7 @@ import (
 	"github.com/tenonfx/tenon/hooks/store/sqlite"
 	"github.com/tenonfx/tenon/internal/base/directive"
 	"github.com/tenonfx/tenon/internal/cluster/bus"
+	"github.com/tenonfx/tenon/internal/cluster/node"
 	"github.com/tenonfx/tenon/internal/plugin/engine"
 	tu "github.com/tenonfx/tenon/internal/testutil"
 )
@@ -33,9 +34,9 @@ func newMachine(t *testing.T) *machine {
 	return &machine{t: t, dir: t.TempDir(), hub: bus.NewHub(slog.New(slog.DiscardHandler)), ready: make(chan struct{})}
 }
 
-func (m *machine) child(role bus.Role, slot int) (*engine.Child, fx.Option) {
+func (m *machine) child(role bus.Role, slot int) (*node.Child, fx.Option) {
 	self := bus.Here("m", role, slot)
-	c := &engine.Child{Self: self, Started: time.Now(), Bus: m.hub.Join(self), Ready: m.ready, Bind: func(string) error { return nil }}
+	c := &node.Child{Self: self, Started: time.Now(), Bus: m.hub.Join(self), Ready: m.ready, Bind: func(string) error { return nil }}
 	return c, fx.Options(directive.New(c), app.Dir(m.dir), sqlite.Module())
 }
 

@@ -7,8 +7,9 @@ import (
 	"time"
 
 	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/base/source"
-	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/cluster/node"
 	"github.com/tenonfx/tenon/plugin"
 )
 
@@ -19,7 +20,7 @@ func WithLock(ctx context.Context, self *plugin.Instance, name string, fn func(c
 	if err := checkName(name); err != nil {
 		return fmt.Errorf("%v: lock %q: %w", inner(self).Owner(), name, err)
 	}
-	return inner(self).Host().Leases().WithLock(ctx, name, fn)
+	return node.Of(inner(self)).WithLock(ctx, name, fn)
 }
 
 // Lead runs fn in one process at a time, under the lock of that name, once the cluster is ready.
@@ -34,7 +35,7 @@ func Lead(self *plugin.Instance, name string, fn func(ctx context.Context) error
 			var failure error
 			lost := false
 			err := WithLock(ctx, self, name, func(ctx context.Context) error {
-				failure = kernel.Protect(func() error { return fn(ctx) })
+				failure = protect.Call(func() error { return fn(ctx) })
 				lost = errors.Is(context.Cause(ctx), ErrLockLost)
 				return nil
 			})
@@ -48,7 +49,7 @@ func Lead(self *plugin.Instance, name string, fn func(ctx context.Context) error
 			case err == nil:
 				return nil
 			}
-			in.Host().Leases().Rest(ctx)
+			node.Of(in).Rest(ctx)
 		}
 	})
 }
@@ -60,7 +61,7 @@ func Claim(ctx context.Context, self *plugin.Instance, name string, at time.Time
 		err = errors.New("the time must be after 1970")
 	}
 	if err == nil {
-		won, err = inner(self).Host().Leases().Claim(ctx, name, uint64(at.UnixMicro()))
+		won, err = node.Of(inner(self)).Claim(ctx, name, uint64(at.UnixMicro()))
 	}
 	if err != nil {
 		return false, fmt.Errorf("%v: claim %q: %w", inner(self).Owner(), name, err)

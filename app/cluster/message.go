@@ -11,6 +11,7 @@ import (
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/cluster/bus"
+	"github.com/tenonfx/tenon/internal/cluster/node"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/plugin/engine"
 	"github.com/tenonfx/tenon/plugin"
@@ -75,7 +76,7 @@ func (t Topic[T]) Subscribe(self *plugin.Instance, fn func(ctx context.Context, 
 func (t Topic[T]) Send(ctx context.Context, self *plugin.Instance, to Target, msg T) error {
 	m, err := compose(inner(self), string(t), to, msg)
 	if err == nil {
-		err = inner(self).Messenger().Send(ctx, m)
+		err = node.Messenger(inner(self)).Send(ctx, m)
 	}
 	if err != nil {
 		return fmt.Errorf("%v: send %q to %s: %w", inner(self).Owner(), t, to, err)
@@ -106,7 +107,7 @@ func (t Task[In, Out]) Request(ctx context.Context, self *plugin.Instance, to Ta
 	}
 	var reply []byte
 	if err == nil {
-		reply, err = inner(self).Messenger().Request(ctx, m)
+		reply, err = node.Messenger(inner(self)).Request(ctx, m)
 	}
 	if err == nil {
 		err = json.Unmarshal(reply, &out)
@@ -127,7 +128,7 @@ func checkName(name string) error {
 func compose(in *engine.Instance, name string, to Target, value any) (m bus.Message, err error) {
 	if in.Owner().Retired() {
 		return m, kernel.ErrRetired
-	} else if m.To, err = to.resolve(in.Messenger().Self); err != nil {
+	} else if m.To, err = to.resolve(node.Messenger(in).Self); err != nil {
 		return m, err
 	}
 	m.Topic = name
@@ -147,7 +148,7 @@ func listen[In, Out any](in *engine.Instance, task bool, name string, at source.
 	if invalid != nil {
 		return handle(in.Owner().Refuse(event, invalid))
 	}
-	return handle(in.Messenger().Listen(in.Owner(), task, event, func(ctx context.Context, m bus.Message) (reply []byte, err error) {
+	return handle(node.Messenger(in).Listen(in.Owner(), task, event, func(ctx context.Context, m bus.Message) (reply []byte, err error) {
 		err = in.Do(ctx, step, func(ctx context.Context) error {
 			var value In
 			if err := json.Unmarshal(m.Body, &value); err != nil {

@@ -9,7 +9,8 @@ import (
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/cluster/bus"
-	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/cluster/council"
+	"github.com/tenonfx/tenon/internal/cluster/node"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/plugin/engine"
 	"github.com/tenonfx/tenon/plugin"
@@ -37,14 +38,14 @@ func handle(e *kernel.Effect) *hooks.Handle { return (*hooks.Handle)(e.Handle())
 
 // Self returns the process that self runs in. In an app of one process, an agent part has another
 // ID than the rest.
-func Self(self *plugin.Instance) Process { return public(inner(self).Messenger().Self) }
+func Self(self *plugin.Instance) Process { return public(node.Messenger(inner(self)).Self) }
 
 // Single reports whether the app has no master, so that its agent parts run in this process too.
 // It may still be one of several machines.
-func Single(self *plugin.Instance) bool { return inner(self).Host().Single() }
+func Single(self *plugin.Instance) bool { return node.Of(inner(self)).Child() == nil }
 
 // Started returns when this machine's master started, or the app if it has none.
-func Started(self *plugin.Instance) time.Time { return inner(self).Host().Started() }
+func Started(self *plugin.Instance) time.Time { return node.Of(inner(self)).Started() }
 
 // Member is a process that is running.
 type Member struct {
@@ -56,8 +57,8 @@ type Member struct {
 
 // Members returns the processes of all machines, by ID. An app of one process is listed as a worker.
 func Members(ctx context.Context, self *plugin.Instance) ([]Member, error) {
-	members, err := inner(self).Host().Members(ctx)
-	return lo.FilterMap(members, func(m durable.Member, _ int) (Member, bool) {
+	members, err := node.Of(inner(self)).Members(ctx)
+	return lo.FilterMap(members, func(m council.Member, _ int) (Member, bool) {
 		p, ok := bus.ParseID(m.ID)
 		return Member{Process: public(p), Host: m.Host, Error: m.Error}, ok
 	}), err
@@ -79,7 +80,7 @@ func whenReady(in *engine.Instance, name, at string, isNil bool, fn func(context
 		return handle(in.Go(name, at, nil))
 	}
 	return handle(in.Go(name, at, func(ctx context.Context) error {
-		for _, ready := range []<-chan struct{}{in.Host().Ready(), in.Owner().Running()} {
+		for _, ready := range []<-chan struct{}{node.Of(in).Ready(), in.Owner().Running()} {
 			select {
 			case <-ready:
 			case <-ctx.Done():

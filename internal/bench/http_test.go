@@ -1,12 +1,14 @@
 package bench
 
 import (
+	"context"
 	"testing"
 
 	"github.com/gofiber/fiber/v2"
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/di"
+	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/http"
 )
 
@@ -102,4 +104,17 @@ func BenchmarkHTTP(b *testing.B) {
 		}))
 	})
 	b.Run("tenon", func(b *testing.B) { load(b, serveTenon(b, shopApp())) })
+	b.Run("emit", func(b *testing.B) {
+		seen := hooks.Define[int]("seen")
+		load(b, serveTenon(b, fx.Options(shopApp(), fx.Invoke(func(r *http.Router, l *hooks.List) {
+			seen.Insert(l)
+			seen.Register(l, func(context.Context, int) error { return nil })
+			r.Use("emit", func(c *fiber.Ctx) error {
+				if err := seen.Emit(c.UserContext(), l, 1); err != nil {
+					return err
+				}
+				return c.Next()
+			})
+		}))))
+	})
 }

@@ -3,6 +3,8 @@ package kernel
 import (
 	"context"
 	"time"
+
+	"github.com/tenonfx/tenon/internal/base/protect"
 )
 
 // visitContext behaves as context.WithCancelCause(outer) does. Most work never asks whether it has
@@ -45,7 +47,8 @@ func (v *Visit) listen() *signal {
 		if state&first != 0 {
 			outer = context.WithoutCancel(outer) // its end came later, and must not change the error
 		}
-		if s.Context, s.cancel = context.WithCancelCause(outer); state&ended != 0 {
+		s.Context, s.cancel = context.WithCancelCause(outer)
+		if state&ended != 0 {
 			s.cancel(nil)
 		}
 		v.mu.Lock()
@@ -57,5 +60,7 @@ func (v *Visit) listen() *signal {
 	}
 }
 
-// Cancel cancels the visit's context.
-func (v *Visit) Cancel(cause error) { v.listen().cancel(cause) }
+// Cancel cancels the visit's context. That calls the outer one, which may be a plugin's own type.
+func (v *Visit) Cancel(cause error) {
+	_ = protect.Call(func() error { v.listen().cancel(cause); return nil }) // the drain goes on without it
+}

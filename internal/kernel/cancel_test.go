@@ -34,7 +34,7 @@ func TestAVisitsContextActsAsAStandardOne(t *testing.T) {
 		got, want, cancels := []context.Context{outer}, []context.Context{outer}, []context.CancelCauseFunc{}
 		for i := range visits {
 			std, cancel := context.WithCancelCause(want[i])
-			got, want, cancels = append(got, k.Begin(got[i], &visits[i], nil, VisitInfo{})), append(want, std), append(cancels, cancel)
+			got, want, cancels = append(got, k.Begin(got[i], &visits[i], nil, nil, VisitInfo{})), append(want, std), append(cancels, cancel)
 		}
 		for range 6 {
 			switch i, j := rng.IntN(len(visits)), rng.IntN(len(got)); rng.IntN(6) {
@@ -75,7 +75,7 @@ func TestWhoeverListensAsAVisitEndsIsTold(t *testing.T) {
 	k := newKernel()
 	for range 2000 {
 		v := new(Visit)
-		ctx := k.Begin(context.Background(), v, nil, VisitInfo{})
+		ctx := k.Begin(context.Background(), v, nil, nil, VisitInfo{})
 		var wg sync.WaitGroup
 		wg.Go(func() { <-ctx.Done() })
 		wg.Go(v.End)
@@ -89,9 +89,9 @@ func TestAVisitAllocatesOnlyItself(t *testing.T) {
 	hold, _ := NewHold(nil)
 	allocs := testing.AllocsPerRun(100, func() {
 		v := new(Visit)
-		ctx := k.Begin(t.Context(), v, k.Current(), VisitInfo{})
+		ctx := k.Begin(t.Context(), v, nil, k.Current(), VisitInfo{})
 		hold.Acquire()
-		if v.Keep(hold); !v.Enter(k.Main) || ctx.Err() != nil {
+		if v.Keep(hold); !v.Enter(k.Main, Inside) || ctx.Err() != nil {
 			t.Error("the visit is not open")
 		}
 		v.End()

@@ -31,48 +31,46 @@ func (k *Kernel) Drain(ctx context.Context, owners []*Owner) (cut []string) {
 	k.Unlock()
 
 	limit := k.Timeouts().DrainTimeout
-	if k.await(ctx, limit, func() bool { return k.close(owners, false) }) {
+	closed := func() bool { return k.close(owners, false) }
+	if current := k.Current(); current.Paused(owners[0]) {
+		if k.awaitPaused(ctx, current.pause, limit, closed) {
+			return nil
+		}
+	} else if k.await(ctx, limit, closed) {
 		return nil
 	}
 	var cancelled []*Visit
+	named := map[*Owner]bool{}
 	for _, v := range k.visits.all() {
-		if inside := v.ownersAmong(owners); len(inside) > 0 {
-			cut = append(cut, fmt.Sprintf("%s %q in %s", v.Kind, v.Name, strings.Join(inside, " and ")))
+		var names []string
+		for _, o := range v.Owners(Inside) {
+			if slices.Contains(owners, o) {
+				names, named[o] = append(names, o.String()), true
+			}
+		}
+		if len(names) > 0 {
+			cut = append(cut, fmt.Sprintf("%s %q in %s", v.Kind, v.Name, strings.Join(names, " and ")))
 			cancelled = append(cancelled, v)
 		}
 	}
 	// All are named first: cancelling one may end those within it or around it.
 	for _, v := range cancelled {
-		if v.Cancel(ErrCut); v.Request != nil {
+		v.Cancel(ErrCut)
+		if v.Request != nil {
 			v.Request.Cut()
 		}
 	}
 	slices.Sort(cut)
-	if k.await(context.Background(), min(limit, cutGrace, k.UndoLimit()), func() bool { return k.close(owners, false) }) {
+	if k.await(context.Background(), min(limit, cutGrace, k.UndoLimit()), closed) {
 		return cut
 	}
 	for _, o := range owners {
-		known := slices.ContainsFunc(cancelled, func(v *Visit) bool {
-			return v.insideOf(func(in *Owner) bool { return in == o }) != nil
-		})
-		if o.refs.Load() > 0 && !known {
+		if o.refs.Load() > 0 && !named[o] {
 			cut = append(cut, fmt.Sprintf("an untimed emit, a log handler or a request on its way to %v", o))
 		}
 	}
 	k.close(owners, true)
 	return cut
-}
-
-// ownersAmong names those of owners that v is inside, outermost first.
-func (v *Visit) ownersAmong(owners []*Owner) (names []string) {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	for _, o := range v.inside {
-		if slices.Contains(owners, o) && !slices.Contains(names, o.String()) {
-			names = append(names, o.String())
-		}
-	}
-	return names
 }
 
 func (k *Kernel) await(ctx context.Context, limit time.Duration, done func() bool) bool {
@@ -105,19 +103,19 @@ func (k *Kernel) close(owners []*Owner, force bool) bool {
 	return true
 }
 
-// A moment differs from an earlier one if a set has been swapped in, or owners have closed, since.
-type moment struct {
+// An epoch lasts until a set is swapped in, or owners close.
+type epoch struct {
 	current *Set
 	closes  uint64
 }
 
-// now never returns a moment in the midst of close.
-func (k *Kernel) now() moment {
+// now waits out a close that is under way.
+func (k *Kernel) now() epoch {
 	closes := k.closes.Load()
 	if closes%2 == 1 {
 		k.closing.Lock()
 		closes = k.closes.Load()
 		k.closing.Unlock()
 	}
-	return moment{k.Current(), closes}
+	return epoch{k.Current(), closes}
 }

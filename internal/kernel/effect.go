@@ -5,10 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/base/order"
+	"github.com/tenonfx/tenon/internal/base/protect"
 )
 
 // ErrRetired is the error of a call made through an instance that has been unloaded.
@@ -18,12 +20,17 @@ var ErrRetired = errors.New("this instance of the plugin has been unloaded")
 type Spec struct {
 	// Event is what the journal gets. Its Kind defaults to an effect.
 	Event journal.Event
+	// Offer is what others may look it up by, if anything.
+	Offer Offer
 	// Attach and Detach put the registration in and out of a part, under the kernel's lock.
 	Attach func(*Effect) error
 	Detach func()
 	// Undo is user code. It runs after Detach, without the lock, and bounded in time.
 	Undo func(context.Context) error
 }
+
+// Offer names something that other owners look up, such as the handlers of one hook.
+type Offer struct{ Kind, Name string }
 
 // Effect is one registration, or the failure to make it.
 type Effect struct {
@@ -77,6 +84,7 @@ func (o *Owner) Add(spec Spec) *Effect {
 
 // Refuse returns the effect of a registration that failed before it began.
 func (o *Owner) Refuse(event journal.Event, cause error) *Effect {
+	cause = protect.Error(cause)
 	return o.Add(Spec{Event: event, Attach: func(*Effect) error { return cause }})
 }
 
@@ -140,7 +148,7 @@ func (o *Owner) Unchecked() error {
 	var errs []error
 	for _, e := range failed {
 		if !e.checked.Load() {
-			errs = append(errs, e.err)
+			errs = append(errs, Blame(o.Name, e.err))
 		}
 	}
 	return errors.Join(errs...)
@@ -167,13 +175,14 @@ func (e *Effect) undo(within *Span, run bool) (first bool, err error) {
 	if e.spec.Detach != nil {
 		e.spec.Detach()
 	}
+	how := journal.OK
 	if run && e.spec.Undo != nil {
 		k.Unlock()
 		err = e.runUndo(within)
+		how, _ = outcome(err) // the step's own event has the text
 		k.Lock()
 	}
-	event := journal.Event{Kind: journal.KindUndo, Ref: was.Seq, Type: was.Type, Name: was.Name, Hook: was.Hook, At: was.At}
-	event.Outcome, _ = outcome(err) // the step's own event has the text
+	event := journal.Event{Kind: journal.KindUndo, Ref: was.Seq, Type: was.Type, Name: was.Name, Hook: was.Hook, At: was.At, Outcome: how}
 	e.Owner.Record(&event)
 	e.Owner.effects.Remove(e.elem)
 	// A handle may be kept for ever. What it undid must not be.
@@ -200,16 +209,12 @@ func (e *Effect) runUndo(within *Span) error {
 func (o *Owner) UndoFrom(within *Span, from order.Stage) (undone []journal.Effect, errs []error) {
 	o.K.Lock()
 	o.life.Store(max(o.life.Load(), undoing))
-	var effects []*Effect
-	for el := o.effects.Back(); el != nil; el = el.Prev() {
-		if e, ok := el.Value.(*Effect); ok && e.Stage >= from {
-			effects = append(effects, e)
-		}
-	}
+	effects := slices.DeleteFunc(o.effectList(), func(e *Effect) bool { return e.Stage < from })
 	o.K.Unlock()
 	for _, e := range effects {
 		first, err := e.undo(within, true)
-		if <-e.done; first {
+		<-e.done
+		if first {
 			ev := e.Event()
 			undone = append(undone, journal.Effect{Owner: o.Name, Type: ev.Type, Name: ev.Name, Hook: ev.Hook, Detail: ev.Detail, At: ev.At})
 		}
@@ -222,4 +227,12 @@ func (o *Owner) UndoFrom(within *Span, from order.Stage) (undone []journal.Effec
 		o.set.Store(nil) // or each retired owner would keep all before it
 	}
 	return undone, errs
+}
+
+// effectList returns the owner's effects, newest first. The caller holds the kernel's lock.
+func (o *Owner) effectList() (effects []*Effect) {
+	for el := o.effects.Back(); el != nil; el = el.Prev() {
+		effects = append(effects, el.Value.(*Effect))
+	}
+	return effects
 }

@@ -17,7 +17,7 @@ type Emit struct {
 	parent        *Span
 	run, handling recorder.Span
 
-	calls    []call // for a streak of handlers of one owner
+	contexts []handlerContext // for a streak of handlers of one owner
 	used     int
 	running  bool // the last of those used has been called
 	returned bool // it has returned without an error, and that is not recorded yet
@@ -32,22 +32,22 @@ type emitted struct {
 	worker *Owner
 }
 
-// call is a handler's context. It may be kept for ever, so it is never used again.
-type call struct {
+// handlerContext may be kept for ever, so it is never used again.
+type handlerContext struct {
 	span Span
 	emit *emitted
 }
 
-func (c *call) frame() Frame {
+func (c *handlerContext) frame() Frame {
 	return Frame{Owner: c.span.site.owner, Visit: &c.emit.visit, Span: &c.span, Scope: c.emit.scope, Worker: c.emit.worker}
 }
 
-func (c *call) visit() *visitContext        { return (*visitContext)(&c.emit.visit) }
-func (c *call) Deadline() (time.Time, bool) { return c.visit().Deadline() }
-func (c *call) Done() <-chan struct{}       { return c.visit().Done() }
-func (c *call) Err() error                  { return c.visit().Err() }
+func (c *handlerContext) visit() *visitContext        { return (*visitContext)(&c.emit.visit) }
+func (c *handlerContext) Deadline() (time.Time, bool) { return c.visit().Deadline() }
+func (c *handlerContext) Done() <-chan struct{}       { return c.visit().Done() }
+func (c *handlerContext) Err() error                  { return c.visit().Err() }
 
-func (c *call) Value(key any) any {
+func (c *handlerContext) Value(key any) any {
 	if _, ok := key.(frameKey); ok {
 		return c
 	}
@@ -59,7 +59,7 @@ func (e *Emit) Open(ctx context.Context, parent *Visit, set *Set, site *Site) co
 	k, frame := site.owner.K, From(ctx)
 	e.emitted = &emitted{span: Span{site: site}, scope: frame.Scope, worker: frame.Worker}
 	e.rec, e.parent = k.Journal, frame.Span
-	return k.begin(ctx, &e.visit, parent, set, VisitInfo{Kind: "emit", Name: site.step.Hook, Depth: 1})
+	return k.Begin(ctx, &e.visit, parent, set, VisitInfo{Kind: "emit", Name: site.step.Hook, Depth: 1})
 }
 
 // Visit returns the emit's visit.
@@ -83,46 +83,48 @@ func (e *Emit) now() recorder.Moment {
 	return now
 }
 
-// Call records the beginning of a handler, and returns its context. streak is how many handlers
+// Next records the beginning of a handler, and returns its context. streak is how many handlers
 // of its owner come in a row from here on. Only those share an allocation: a context that one
 // plugin keeps must not keep another plugin.
-func (e *Emit) Call(site *Site, streak int) context.Context {
-	calls, i := e.calls, e.used
-	renew := i == len(calls) || e.last().site.owner != site.owner
+func (e *Emit) Next(site *Site, streak int) context.Context {
+	contexts, i := e.contexts, e.used
+	renew := i == len(contexts) || e.last().site.owner != site.owner
 	if renew {
-		calls, i = make([]call, streak), 0
+		contexts, i = make([]handlerContext, streak), 0
 	}
-	c := &calls[i]
+	c := &contexts[i]
 	c.span.site, c.emit = site, e.emitted
 	now := e.now()
 	now.Begin(&e.handling, site.step, e.run.Seq)
 	now.Close()
+	c.span.seq = e.handling.Seq
 	// Only a step around the emit can ask what it is waiting for.
-	if c.span.seq = e.handling.Seq; e.parent != nil {
+	if e.parent != nil {
 		e.span.child.Store(&c.span)
 	}
 	if e.leave {
 		e.leave = false
-		e.visit.Leave(e.last().site.owner)
+		e.visit.Leave(e.last().site.owner, Inside)
 	}
-	if e.used, e.running = i+1, true; renew {
-		e.calls = calls
+	e.used, e.running = i+1, true
+	if renew {
+		e.contexts = contexts
 	}
 	return c
 }
 
-func (e *Emit) last() *Span { return &e.calls[e.used-1].span }
+func (e *Emit) last() *Span { return &e.contexts[e.used-1].span }
 
 // Leave lets o close, but not before the end of its handler has been recorded.
 func (e *Emit) Leave(o *Owner) {
 	if e.returned && e.last().site.owner == o {
 		e.leave = true
 	} else {
-		e.visit.Leave(o)
+		e.visit.Leave(o, Inside)
 	}
 }
 
-// Returned notes that the handler went well. The next Call, or Close, records that.
+// Returned notes that the handler went well. Next or Close records that.
 func (e *Emit) Returned() { e.running, e.returned = false, true }
 
 // Failed records the end of the handler, if one is running.

@@ -16,8 +16,8 @@ func TestAKeptContextKeepsItsFrameAndNoOtherHandlersOwner(t *testing.T) {
 		var e Emit
 		e.Open(With(t.Context(), Frame{Scope: "scope"}), nil, nil, k.Main.EmitSite("h", ""))
 		for _, o := range []*Owner{keeper, other, keeper, other} {
-			e.Visit().Enter(o)
-			if ctx := e.Call(o.Site(Step{}), 2); o == keeper {
+			e.Visit().Enter(o, Inside)
+			if ctx := e.Next(o.Site(Step{}), 2); o == keeper {
 				kept = append(kept, ctx)
 			}
 			e.Returned()
@@ -43,13 +43,13 @@ func TestAnOwnerIsLeftOnceItsHandlersEndIsRecorded(t *testing.T) {
 	var e Emit
 	e.Open(t.Context(), nil, nil, k.Main.EmitSite("h", ""))
 	defer e.Close(nil)
-	e.Visit().Enter(a)
-	e.Call(a.Site(Step{}), 1)
+	e.Visit().Enter(a, Inside)
+	e.Next(a.Site(Step{}), 1)
 	e.Returned()
 	if e.Leave(a); a.refs.Load() != 1 {
 		t.Error("it may close before its handler has ended in the journal")
 	}
-	e.Call(b.Site(Step{}), 1)
+	e.Next(b.Site(Step{}), 1)
 	if end := k.Journal.Events(2)[0]; a.refs.Load() != 0 || end.Kind != journal.KindRun || end.Owner != "a" {
 		t.Errorf("while the next handler runs it has %d users, after %+v", a.refs.Load(), end)
 	}

@@ -15,8 +15,9 @@ func TestOwnersThatCloseTogetherKeepSeeingEachOthersEntries(t *testing.T) {
 	other.Offer("kind", journal.Event{}, &Entry{Name: "x"})
 	viewer.life.Store(live)
 	other.life.Store(live)
+	drain := sync.OnceFunc(func() { k.Drain(t.Context(), []*Owner{other, viewer}) })
 	found, err := viewer.Entries(t.Context(), "kind", func(string) bool {
-		k.Drain(t.Context(), []*Owner{other, viewer}) // in the midst of the search
+		drain() // in the midst of the search
 		return true
 	})
 	if len(found) != 1 || err != nil {
@@ -49,7 +50,7 @@ func (r *reloader) load() {
 func (r *reloader) reload() {
 	old := r.entry.Effect
 	if r.exclusive {
-		r.k.Adopt(r.k.Current().Pause([]*Owner{old.Owner}))
+		r.k.Adopt(r.k.Current().Pause([]*Owner{old.Owner}, nil))
 		defer r.load()
 	} else {
 		r.load()
@@ -64,7 +65,7 @@ func TestALookupWaitsForAnOwnerThatIsStoppedInItsMidst(t *testing.T) {
 	found, err := r.k.Host.Entries(t.Context(), "kind", func(string) bool {
 		switch calls++; calls {
 		case 1:
-			r.k.Adopt(r.k.Current().Pause([]*Owner{old}))
+			r.k.Adopt(r.k.Current().Pause([]*Owner{old}, nil))
 			r.k.Drain(t.Context(), []*Owner{old})
 		case 2:
 			r.load()
@@ -86,7 +87,7 @@ func TestALookupAlwaysFindsAnEntryThatIsBeingReloaded(t *testing.T) {
 			lookup := func(ctx context.Context) ([]*Entry, error) {
 				if c.inVisit {
 					visit := new(Visit)
-					ctx = r.k.Begin(ctx, visit, r.k.Current(), VisitInfo{})
+					ctx = r.k.Begin(ctx, visit, nil, r.k.Current(), VisitInfo{})
 					defer visit.End()
 					ctx = With(ctx, Frame{Visit: visit})
 				}

@@ -39,7 +39,7 @@ func From(ctx context.Context) Frame {
 	switch c := ctx.Value(frameKey{}).(type) {
 	case *Framed:
 		return c.Frame
-	case *call:
+	case *handlerContext:
 		return c.frame()
 	}
 	return Frame{}
@@ -50,7 +50,7 @@ func VisitOf(ctx context.Context) *Visit {
 	switch c := ctx.Value(frameKey{}).(type) {
 	case *Framed:
 		return c.Frame.Visit.Active()
-	case *call:
+	case *handlerContext:
 		return c.emit.visit.Active()
 	}
 	return nil
@@ -62,9 +62,7 @@ func With(ctx context.Context, f Frame) context.Context { return &Framed{ctx, f}
 // InSet returns a context for the steps of a change, whose emits and services come from set.
 // Call end when the change is over.
 func (k *Kernel) InSet(ctx context.Context, set *Set) (_ context.Context, end func()) {
-	// The caller's frame is left out: a step is no part of the request that asked for the change.
-	ctx = With(ctx, Frame{})
-	v := new(Visit)
-	ctx = k.Begin(ctx, v, set, VisitInfo{Kind: "change", Step: true})
-	return With(ctx, Frame{Visit: v}), v.End
+	// Of the caller's frame only the span stays: a step is no part of the request that asked for the change.
+	frame := Frame{Visit: new(Visit), Span: From(ctx).Span}
+	return With(k.Begin(ctx, frame.Visit, nil, set, VisitInfo{Kind: "change", Step: true}), frame), frame.Visit.End
 }

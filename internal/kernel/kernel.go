@@ -4,6 +4,7 @@
 // An [Owner] is one instance of a plugin, or main. A [Set] is an immutable list of owners, and a
 // change to the host is the swap of one set for another. Work that is in flight is a [Visit]: it
 // keeps the set that it began with, and the owners that it is inside don't close until it leaves.
+// [Owner.See] decides which set a piece of work sees, and whether it waits for the next.
 package kernel
 
 import (
@@ -67,7 +68,7 @@ type Kernel struct {
 	instances atomic.Uint64
 	entries   sync.Map // by kind, a []*Entry that is copied on write
 	visits    visits
-	closing   sync.Mutex    // orders Enter against the closing of drained owners
+	closing   sync.Mutex    // orders entering against the closing of drained owners
 	closes    atomic.Uint64 // counts the starts and the ends of those closings
 	idle      chan struct{} // nudges the one drain that can be running
 }
@@ -147,8 +148,15 @@ func (k *Kernel) prepare(next *Set) (publish []func(), err error) {
 func (k *Kernel) swap(next *Set, publish []func()) {
 	prev := k.Current()
 	if next.HasPaused() {
-		k.noteOffers(next)
+		next.pause.noteOffers()
 	}
+	for _, o := range prev.Owners {
+		if !next.Has(o) && o.life.Load() == live || next.Paused(o) {
+			o.set.Store(prev)
+		}
+	}
+	// This comes first, so that a new owner is never live and missing from the current set.
+	k.current.Store(next)
 	ids := make([]uint64, len(next.Owners))
 	for i, o := range next.Owners {
 		ids[i] = o.ID
@@ -156,12 +164,6 @@ func (k *Kernel) swap(next *Set, publish []func()) {
 			o.set.Store(nil)
 		}
 	}
-	for _, o := range prev.Owners {
-		if !next.Has(o) && o.life.Load() == live || next.Paused(o) {
-			o.set.Store(prev)
-		}
-	}
-	k.current.Store(next)
 	k.Journal.Record(&journal.Event{Kind: journal.KindCommit, Owner: HostName, Instances: ids})
 	for _, fn := range publish {
 		fn()

@@ -30,7 +30,8 @@ type Owner struct {
 	running, draining chan struct{}
 	life              atomic.Int32
 	stage             atomic.Int32
-	refs              atomic.Int64
+	refs              atomic.Int64 // the visits and holds that keep it open
+	untimed           atomic.Int32 // those of the holds that are for untimed emits
 	// set is the one that it is loading into or was swapped out of; nil while it is served.
 	set atomic.Pointer[Set]
 
@@ -62,7 +63,8 @@ func (o *Owner) Stage() order.Stage { return order.Stage(o.stage.Load()) }
 
 // Reach moves the owner to a stage.
 func (o *Owner) Reach(s order.Stage) {
-	if was := order.Stage(o.stage.Swap(int32(s))); s == order.Running && was < s {
+	was := order.Stage(o.stage.Swap(int32(s)))
+	if s == order.Running && was < s {
 		close(o.running)
 	}
 }
@@ -105,8 +107,8 @@ func (o *Owner) Record(e *journal.Event) {
 	o.K.Journal.Record(e)
 }
 
-// Enter keeps the owner from closing until Leave. It fails if the owner has closed.
-func (o *Owner) Enter() bool {
+// enter keeps the owner from closing until leave. It fails if the owner has closed.
+func (o *Owner) enter() bool {
 	o.refs.Add(1)
 	if o.life.Load() < draining {
 		return true
@@ -120,53 +122,12 @@ func (o *Owner) Enter() bool {
 	return open
 }
 
-// Leave ends an Enter.
-func (o *Owner) Leave() {
-	if o.refs.Add(-1) == 0 && o.life.Load() == draining {
+func (o *Owner) leave() {
+	o.refs.Add(-1)
+	if o.life.Load() == draining {
 		select {
 		case o.K.idle <- struct{}{}:
 		default:
-		}
-	}
-}
-
-// Hold is an Enter of many owners that many can share, at the price of one counter.
-type Hold struct {
-	owners []*Owner
-	refs   atomic.Int64
-}
-
-// NewHold enters those of owners that are still open, and reports whether all were.
-// The caller has the first reference.
-func NewHold(owners []*Owner) (h *Hold, all bool) {
-	h = &Hold{}
-	h.refs.Store(1)
-	for _, o := range owners {
-		if o.Enter() {
-			h.owners = append(h.owners, o)
-		}
-	}
-	return h, len(h.owners) == len(owners)
-}
-
-// Acquire adds a reference and returns how many there are now, or 0 if the last one had gone.
-func (h *Hold) Acquire() int64 {
-	for {
-		n := h.refs.Load()
-		if n == 0 {
-			return 0
-		}
-		if h.refs.CompareAndSwap(n, n+1) {
-			return n + 1
-		}
-	}
-}
-
-// Release drops a reference.
-func (h *Hold) Release() {
-	if h.refs.Add(-1) == 0 {
-		for _, o := range h.owners {
-			o.Leave()
 		}
 	}
 }

@@ -6,18 +6,23 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tenonfx/tenon/internal/base/source"
+	"github.com/tenonfx/tenon/internal/base/protect"
 )
 
 // Run calls user code as one traced step of a load or unload. It returns when ctx ends even if fn
 // does not, turns a panic into an error, and names the step in the log while it is slow.
+// Its error blames o.
 func (o *Owner) Run(ctx context.Context, step Step, fn func(context.Context) error) error {
+	return Blame(o.Name, o.run(ctx, step, fn))
+}
+
+func (o *Owner) run(ctx context.Context, step Step, fn func(context.Context) error) error {
 	frame := From(ctx)
 	span := o.Start(frame.Span, step)
 	frame.Owner, frame.Span = o, span
 	done := make(chan error, 1)
 	if ctx.Err() == nil {
-		go runStep(With(ctx, frame), fn, done)
+		protect.Go(func() error { return markStep(With(ctx, frame), fn) }, func(err error) { done <- err })
 	}
 	slow := time.NewTicker(o.K.Timeouts().SlowAfter)
 	defer slow.Stop()
@@ -27,7 +32,8 @@ func (o *Owner) Run(ctx context.Context, step Step, fn func(context.Context) err
 			if err != nil && ctx.Err() != nil && errors.Is(err, ctx.Err()) {
 				return span.giveUp(ctx)
 			}
-			if span.End(err); err != nil {
+			span.End(err)
+			if err != nil {
 				return fmt.Errorf("%v: %w", span, err)
 			}
 			return nil
@@ -49,19 +55,19 @@ func (s *Span) giveUp(ctx context.Context) error {
 	return fmt.Errorf("%v: %w", s, err)
 }
 
-//go:noinline
-func runStep(ctx context.Context, fn func(context.Context) error, done chan<- error) {
-	// Unless fn returns or panics, it has called runtime.Goexit, as t.Fatal does.
-	err := errors.New("its goroutine exited without returning")
-	defer func() { done <- err }()
-	err = Protect(func() error { return fn(ctx) })
-}
-
-// InStep reports whether the caller is a step of a change. It looks at the stack as well as at
-// ctx, because constructors have no context and handlers may drop theirs.
-func InStep(ctx context.Context) bool {
-	if v := From(ctx).Visit.Active(); v != nil && v.Step {
-		return true
+// Do runs fn as new work inside o, whatever ctx came from. It fails with ErrRetired once o has begun to leave.
+func (o *Owner) Do(ctx context.Context, step Step, traced bool, fn func(context.Context) error) (err error) {
+	outer := From(ctx)
+	frame := Frame{Owner: o, Visit: new(Visit), Span: outer.Span, Worker: outer.Worker}
+	ctx = o.K.Begin(ctx, frame.Visit, nil, o.Set(), VisitInfo{Kind: step.Type, Name: step.Name})
+	defer frame.Visit.End()
+	if o.Leaving() || !frame.Visit.Enter(o, Inside) {
+		return fmt.Errorf("%v: %s %s (%s): %w", o, step.Type, step.Name, step.At, ErrRetired)
 	}
-	return source.Depth(runStep) > 0
+	if traced {
+		frame.Span = o.Start(frame.Span, step)
+		defer func() { frame.Span.End(err) }()
+	}
+	defer protect.Catch(&err)
+	return fn(With(ctx, frame))
 }

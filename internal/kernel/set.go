@@ -3,6 +3,8 @@ package kernel
 import (
 	"slices"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/internal/base/order"
 )
 
@@ -10,9 +12,8 @@ import (
 type Set struct {
 	Owners   []*Owner
 	rank     map[*Owner]int
-	paused   map[*Owner]bool
-	offers   map[string][]string // by kind, the names of the paused owners' entries
-	replaced chan struct{}
+	pause    *pause        // nil unless some of them are being replaced
+	replaced chan struct{} // closed when the set has been current, and no longer is
 }
 
 // NewSet returns the set of these plugins. Those that are new will work within it until it is committed.
@@ -22,6 +23,9 @@ func (k *Kernel) NewSet(plugins []*Owner) *Set {
 		if o.life.Load() == staged {
 			o.set.Store(s)
 		}
+	}
+	if current := k.Current(); current != nil && current.pause != nil {
+		current.pause.next.Store(s) // the first successors failed, and these take their place
 	}
 	return s
 }
@@ -39,38 +43,11 @@ func (s *Set) Filter(keep func(*Owner) bool) *Set {
 	return newSet(slices.DeleteFunc(slices.Clone(s.Owners), func(o *Owner) bool { return !keep(o) }))
 }
 
-// Pause returns the same set, in which new work that needs one of owners waits for the next set.
-func (s *Set) Pause(owners []*Owner) *Set {
-	p := newSet(s.Owners)
-	p.paused = make(map[*Owner]bool, len(owners))
-	for _, o := range owners {
-		p.paused[o] = true
-	}
-	return p
-}
-
 // Has reports whether o is in the set.
 func (s *Set) Has(o *Owner) bool {
 	_, ok := s.rank[o]
 	return ok
 }
-
-// Paused reports whether o is being replaced.
-func (s *Set) Paused(o *Owner) bool { return s.paused[o] }
-
-// HasPaused reports whether any owner is being replaced.
-func (s *Set) HasPaused() bool { return len(s.paused) > 0 }
-
-// Drained reports whether the owners that are being replaced have closed. They do so together.
-func (s *Set) Drained() bool {
-	for o := range s.paused {
-		return o.Closed()
-	}
-	return false
-}
-
-// Replaced is closed when the set has been current, and no longer is.
-func (s *Set) Replaced() <-chan struct{} { return s.replaced }
 
 // Key returns the place of an effect within the set.
 func (s *Set) Key(e *Effect) order.Key {
@@ -90,31 +67,19 @@ func Pick[T any](s *Set, items []T, effect func(T) *Effect) []T {
 		}
 	}
 	slices.SortFunc(picked, func(a, b keyed) int { return a.key.Compare(b.key) })
-	out := make([]T, len(picked))
-	for i, p := range picked {
-		out[i] = p.item
-	}
-	return out
+	return lo.Map(picked, func(p keyed, _ int) T { return p.item })
 }
 
-// Mend returns s with each owner that gone accepts replaced by its current namesake, if it has one.
-// Work that outlives its set goes on with that.
-func (k *Kernel) Mend(s *Set, gone func(*Owner) bool) *Set {
+// mend returns s with each owner that gone accepts replaced by its namesake in current, if it has one.
+func (s *Set) mend(current *Set, gone func(*Owner) bool) *Set {
 	if !slices.ContainsFunc(s.Owners, gone) {
 		return s
 	}
-	current := map[string]*Owner{}
-	for _, o := range k.Current().Owners {
-		current[o.Name] = o
-	}
-	var owners []*Owner
-	for _, o := range s.Owners {
+	byName := lo.KeyBy(current.Owners, func(o *Owner) string { return o.Name })
+	return newSet(lo.FilterMap(s.Owners, func(o *Owner, _ int) (*Owner, bool) {
 		if gone(o) {
-			o = current[o.Name]
+			o = byName[o.Name]
 		}
-		if o != nil {
-			owners = append(owners, o)
-		}
-	}
-	return newSet(owners)
+		return o, o != nil
+	}))
 }

@@ -1,11 +1,14 @@
 package kernel
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"sync/atomic"
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/kernel/recorder"
 )
 
@@ -67,7 +70,8 @@ func (s *Span) begin(now recorder.Moment, run *recorder.Span, parent *Span) {
 		cause = parent.seq
 	}
 	now.Begin(run, s.site.step, cause)
-	if s.seq = run.Seq; parent != nil {
+	s.seq = run.Seq
+	if parent != nil {
 		parent.child.Store(s)
 	}
 }
@@ -123,4 +127,19 @@ func (s *Span) Innermost() *Span {
 		}
 	}
 	return found
+}
+
+// outcome calls err's methods, so it must not run under a lock.
+func outcome(err error) (journal.Outcome, string) {
+	if err == nil {
+		return journal.OK, ""
+	}
+	err = protect.Error(err)
+	switch {
+	case errors.Is(err, protect.ErrPanic):
+		return journal.Panicked, err.Error()
+	case errors.Is(err, context.DeadlineExceeded):
+		return journal.TimedOut, err.Error()
+	}
+	return journal.Failed, err.Error()
 }

@@ -5,12 +5,17 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	"github.com/samber/lo"
 )
 
 // Visit is work in flight: a request, an emit, a job or a step of a change. It is its own context
 // too, which may be kept for ever, so it must not be used a second time.
 type Visit struct {
 	VisitInfo
+	// Route identifies the route of a request, and is 0 while it has none.
+	Route atomic.Uint64
+
 	parent *Visit
 	outer  context.Context
 	set    atomic.Pointer[Set]
@@ -18,14 +23,13 @@ type Visit struct {
 	list       *visitList
 	prev, next *Visit // guarded by list
 
-	mu     sync.Mutex // guards all below, but the atomic ones may be read without it
-	state  atomic.Uint32
-	signal atomic.Pointer[signal]
-	inside []*Owner // entered, so the visit is cut if one of them must close
-	near   []*Owner // entered because the visit may yet come to them
-	holds  []*Hold  // likewise
-	buf    [4]*Owner
-	hold   [1]*Hold
+	mu      sync.Mutex // guards all below, but the atomic ones may be read without it
+	state   atomic.Uint32
+	signal  atomic.Pointer[signal]
+	stays   []stay
+	holds   []*Hold
+	stayBuf [2]stay
+	holdBuf [1]*Hold
 }
 
 // The bits of a visit's state.
@@ -38,24 +42,41 @@ const (
 type VisitInfo struct {
 	// Kind and Name make the visit's line in a report: `request "GET /x"`.
 	Kind, Name string
-	// Depth counts the emits that the visit is nested in, itself included.
-	Depth int
-	// Step marks the work of a load or unload. It may use owners that have closed.
-	Step bool
 	// Request is nil, or told when the visit is cut.
 	Request interface{ Cut() }
+	// Depth counts the emits that the visit is nested in, itself included.
+	Depth int32
+	// Step marks the work of a load or unload. It may use owners that have closed.
+	Step bool
+	// Passing marks a request that was let through the middleware of a pause.
+	Passing bool
 }
 
-// Begin starts a visit in a set. The context is cancelled when the visit is cut or ends.
-func (k *Kernel) Begin(ctx context.Context, v *Visit, set *Set, info VisitInfo) context.Context {
-	return k.begin(ctx, v, VisitOf(ctx), set, info)
+// stay is an owner that a visit keeps open, with all its reasons.
+type stay struct {
+	owner *Owner
+	why   Reason
 }
 
-func (k *Kernel) begin(ctx context.Context, v, parent *Visit, set *Set, info VisitInfo) context.Context {
-	v.VisitInfo, v.outer, v.inside, v.holds = info, ctx, v.buf[:0], v.hold[:0]
-	if v.parent = parent; parent != nil {
-		v.Depth += v.parent.Depth
-		v.Step = v.Step || v.parent.Step
+// Reason says why a visit keeps an owner open, and so what ends that.
+type Reason uint8
+
+const (
+	// Inside is for an owner whose code or services it uses. If that must close, the visit is cut.
+	Inside Reason = 1 << iota
+	// Near is for one that it may yet come to, or has looked something up in. Unpin ends that.
+	Near
+	// Borrowed is for one whose services its scope gives back when that owner drains.
+	Borrowed
+)
+
+// Begin starts a visit in a set, within parent, which may be nil. The context is cancelled when the
+// visit is cut or ends.
+func (k *Kernel) Begin(ctx context.Context, v, parent *Visit, set *Set, info VisitInfo) context.Context {
+	v.VisitInfo, v.parent, v.outer, v.stays, v.holds = info, parent, ctx, v.stayBuf[:0], v.holdBuf[:0]
+	if parent != nil {
+		v.Depth += parent.Depth
+		v.Step = v.Step || parent.Step
 	}
 	v.set.Store(set)
 	k.visits.add(v)
@@ -72,7 +93,7 @@ func (v *Visit) Active() *Visit {
 
 func (v *Visit) ended() bool { return v.state.Load()&ended != 0 }
 
-// Set returns the set that the visit sees, or nil if it follows the current one.
+// Set returns the set that the visit is pinned to, or nil if it follows the current one.
 func (v *Visit) Set() *Set {
 	if v == nil {
 		return nil
@@ -80,38 +101,52 @@ func (v *Visit) Set() *Set {
 	return v.set.Load()
 }
 
-// Move has the visit, and those around it, go on in the mended set, so that a second swap doesn't
-// show them a third version. One that doesn't see from stays as it is.
-func (v *Visit) Move(from, mended *Set) {
-	for ; v != nil && from != nil && from != mended && !v.Step; v = v.parent {
-		v.set.CompareAndSwap(from, mended)
+// move pins the visit, and those around it that see from, to another set. Otherwise a second swap
+// could show them a third version.
+func (v *Visit) move(from, to *Set) {
+	for ; v != nil && from != nil && from != to && !v.Step; v = v.parent {
+		v.set.CompareAndSwap(from, to)
 	}
 }
 
-// Enter puts the visit inside o. It fails if o has closed or the visit has ended.
-func (v *Visit) Enter(o *Owner) bool { return v.enter(o, &v.inside) }
-
-// Near keeps o open for the visit, without making its closing a reason to cut the visit.
-func (v *Visit) Near(o *Owner) bool { return v.enter(o, &v.near) }
-
-func (v *Visit) enter(o *Owner, list *[]*Owner) bool {
+// Enter keeps o open. It fails if the visit has ended, or if o closed before the visit came to it.
+func (v *Visit) Enter(o *Owner, why Reason) bool {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if v.ended() || !o.Enter() {
+	for i := range v.stays {
+		if v.stays[i].owner == o {
+			v.stays[i].why |= why
+			return true
+		}
+	}
+	if v.ended() || !o.enter() {
 		return false
 	}
-	*list = append(*list, o)
+	v.stays = append(v.stays, stay{o, why})
 	return true
 }
 
-// Leave ends one Enter.
-func (v *Visit) Leave(o *Owner) {
+// Leave takes back one reason to keep o open.
+func (v *Visit) Leave(o *Owner, why Reason) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if i := slices.Index(v.inside, o); i >= 0 {
-		v.inside = slices.Delete(v.inside, i, i+1)
-		o.Leave()
+	v.leave(o, why)
+}
+
+// leave takes the reasons from o, or from all owners if that is nil.
+func (v *Visit) leave(o *Owner, why Reason) {
+	kept := v.stays[:0]
+	for _, s := range v.stays {
+		if o == nil || s.owner == o {
+			s.why &^= why
+		}
+		if s.why == 0 {
+			s.owner.leave()
+		} else {
+			kept = append(kept, s)
+		}
 	}
+	v.stays = kept
 }
 
 // Keep takes over a reference to h, until Drop, Unpin or End.
@@ -135,22 +170,20 @@ func (v *Visit) Drop(h *Hold) {
 	}
 }
 
-// Unpin lets go of every owner that the visit is not inside, and has it follow the current set.
+// Unpin has the visit follow the current set, and lets go of the owners that it is not using.
 func (v *Visit) Unpin() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	v.unpin()
+	v.unpin(Near)
 }
 
-func (v *Visit) unpin() {
+func (v *Visit) unpin(why Reason) {
 	v.set.Store(nil)
 	for _, h := range v.holds {
 		h.Release()
 	}
-	for _, o := range v.near {
-		o.Leave()
-	}
-	v.holds, v.hold[0], v.near = nil, nil, nil
+	v.holds, v.holdBuf[0] = nil, nil
+	v.leave(nil, why)
 }
 
 // End leaves every owner and cancels the visit's context.
@@ -170,11 +203,8 @@ func (v *Visit) End() {
 	if !v.ended() {
 		v.state.Store(state)
 	}
-	v.unpin()
-	for _, o := range v.inside {
-		o.Leave()
-	}
-	v.inside, v.buf = nil, [4]*Owner{} // a context may be kept for ever, and the owners must not be
+	v.unpin(Inside | Near | Borrowed)
+	v.stays, v.stayBuf = nil, [2]stay{} // a context may be kept for ever, and the owners must not be
 	v.mu.Unlock()
 }
 
@@ -186,21 +216,36 @@ func (v *Visit) Root() *Visit {
 	return v
 }
 
-// Inside returns an owner that match accepts and that v, or a visit around it, is inside.
-func (v *Visit) Inside(match func(*Owner) bool) *Owner {
+// Owners returns those that v itself keeps open for a reason, outermost first.
+func (v *Visit) Owners(why Reason) (owners []*Owner) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for _, s := range v.stays {
+		if s.why&why != 0 {
+			owners = append(owners, s.owner)
+		}
+	}
+	return owners
+}
+
+// InsideOf returns one of owners that v, or a visit around it, is inside, or nil.
+func (v *Visit) InsideOf(owners []*Owner) *Owner {
 	for ; v != nil; v = v.parent {
-		if o := v.insideOf(match); o != nil {
-			return o
+		if inside := lo.Intersect(owners, v.Owners(Inside)); len(inside) > 0 {
+			return inside[0]
 		}
 	}
 	return nil
 }
 
-func (v *Visit) insideOf(match func(*Owner) bool) *Owner {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if i := slices.IndexFunc(v.inside, match); i >= 0 {
-		return v.inside[i]
+// keeps reports whether v, or a visit around it, keeps one of owners open in any way.
+func (v *Visit) keeps(owners []*Owner) bool {
+	if v == nil {
+		return false
 	}
-	return nil
+	v.mu.Lock()
+	kept := slices.ContainsFunc(v.stays, func(s stay) bool { return slices.Contains(owners, s.owner) }) ||
+		slices.ContainsFunc(v.holds, func(h *Hold) bool { return lo.Some(h.owners, owners) })
+	v.mu.Unlock()
+	return kept || v.parent.keeps(owners)
 }

@@ -20,7 +20,8 @@ func (vs *visits) add(v *Visit) {
 	l := &vs[uintptr(unsafe.Pointer(v))>>13%uintptr(len(vs))]
 	v.list = l
 	l.mu.Lock()
-	if v.next = l.first; v.next != nil {
+	v.next = l.first
+	if v.next != nil {
 		v.next.prev = v
 	}
 	l.first = v

@@ -10,7 +10,7 @@ import (
 
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/base/protect"
 )
 
 // Follow sends what j has in memory, such as the boot so far, and then each new event. It does so
@@ -36,7 +36,7 @@ func Follow(j *hooks.Journal, tracer trace.Tracer) (stop func(context.Context) e
 	go func() {
 		defer close(done)
 		defer cancel()
-		err = kernel.Protect(func() error {
+		err = protect.Call(func() error {
 			f := follower{sender: newSender(context.Background(), tracer)}
 			defer f.close()
 			for e := range j.Follow(following, 0) {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/tenonfx/tenon/internal/base/directive"
 	"github.com/tenonfx/tenon/internal/cluster/bus"
+	"github.com/tenonfx/tenon/internal/cluster/node"
 	"github.com/tenonfx/tenon/internal/plugin/engine"
 )
 
@@ -22,7 +23,7 @@ type lifecycle interface {
 // serve is the life of a child: it runs the app until the master says to stop.
 func (h *heritage) serve(o Options) error {
 	l := h.link
-	child := &engine.Child{
+	child := &node.Child{
 		Self: h.Self, Started: h.Started, Bus: newPipe(h.messages, l.call), Ready: l.ready, Listener: h.listener,
 		Stopping: l.stopping, Replaced: func() bool { return !l.final.Load() },
 		Bind: func(addr string) error { return l.call(context.Background(), note{Kind: noteBind, Text: addr}) },

@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/tenonfx/tenon/internal/base/protect"
 )
 
 // IsScalar reports whether a value of type t is written as one piece of text.
@@ -31,10 +33,11 @@ func hasTextForm(t reflect.Type) bool {
 // setText parses text with the type's own parser, whose errors may quote it.
 func setText(v reflect.Value, text string) (err error) {
 	defer func() {
-		if r := recover(); r != nil {
-			err = fmt.Errorf("its UnmarshalText panicked: %v", r)
+		if errors.Is(err, protect.ErrPanic) {
+			err = errors.New("its UnmarshalText panicked: " + strings.TrimPrefix(protect.Brief(err), "panic: "))
 		}
 	}()
+	defer protect.Catch(&err)
 	fresh := reflect.New(v.Type())
 	switch p := fresh.Interface().(type) {
 	case *url.URL:

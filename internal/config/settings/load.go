@@ -14,6 +14,7 @@ import (
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/config/document"
+	"github.com/tenonfx/tenon/internal/kernel"
 )
 
 // Input is all that a Store is made from.
@@ -154,7 +155,7 @@ func (s *Store) addRound(round string, tiers []tier) error {
 		for _, files := range lo.Uniq(t.Files) {
 			file, err := files.Find(stem, t.folder)
 			if err != nil {
-				return fmt.Errorf("%s: %w", t.who, err)
+				return kernel.Blame(cmp.Or(t.Owner, kernel.MainName), fmt.Errorf("%s: %w", t.who, err))
 			}
 			s.addFile(name, file)
 		}

@@ -8,7 +8,9 @@ import (
 
 	"github.com/samber/lo"
 
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/config/document"
+	"github.com/tenonfx/tenon/internal/kernel"
 )
 
 // Section declares that a top-level key has a type.
@@ -23,21 +25,21 @@ type Section struct {
 // declared is a Section as one Store knows it. It doesn't change after Load.
 type declared struct {
 	*Section
-	who      string
-	typ      reflect.Type
-	defaults *document.Node
-	bindings []binding
+	who, owner string
+	typ        reflect.Type
+	defaults   *document.Node
+	bindings   []binding
 }
 
 func (d *declared) wrap(err error) error {
-	return fmt.Errorf("%s: config section %q%s: %w", d.who, d.Name, parenthesised(d.At), err)
+	return kernel.Blame(d.owner, fmt.Errorf("%s: config section %q%s: %w", d.who, d.Name, parenthesised(d.At), err))
 }
 
 func (s *Store) declare(tiers []tier, vars *Vars) ([]*declared, error) {
 	var all []*declared
 	for _, t := range tiers {
 		for _, sec := range lo.Uniq(t.Sections) {
-			d := &declared{Section: sec, who: t.who, typ: reflect.TypeOf(sec.Defaults)}
+			d := &declared{Section: sec, who: t.who, owner: t.Owner, typ: reflect.TypeOf(sec.Defaults)}
 			if first := s.sections[sec.Name]; first != nil {
 				return nil, d.wrap(fmt.Errorf("%s already declares it%s; rename one of them", first.who, parenthesised(first.At)))
 			}
@@ -119,16 +121,17 @@ func (s *Store) Freeze(sections []*Section) error {
 
 func (d *declared) validate(node *document.Node) (err error) {
 	defer func() {
-		if r := recover(); r != nil {
-			err = node.Conceal(fmt.Errorf("panic while validating: %v", r))
+		if errors.Is(err, protect.ErrPanic) {
+			err = node.Conceal(errors.New("while validating: " + protect.Brief(err)))
 		}
 	}()
+	defer protect.Catch(&err)
 	value := reflect.New(d.typ).Interface()
 	if err := errors.Join(node.DecodeAt(d.Name, value), d.checkRequired(node)); err != nil {
 		return err
 	}
 	if v, ok := value.(interface{ Validate() error }); ok {
-		if err := v.Validate(); err != nil {
+		if err := protect.Error(v.Validate()); err != nil {
 			return node.Conceal(err)
 		}
 	}

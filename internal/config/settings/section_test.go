@@ -83,7 +83,7 @@ func TestValidate(t *testing.T) {
 	wantError(t, err, errRefused, `plugin "shop"`, `token "[hidden]": refused`)
 
 	_, _, err = settle(t, defaults(), texts{appFile: "orders: {pageSize: 13, token: hunter2}"})
-	wantError(t, err, settings.ErrInvalid, "panic while validating: unlucky [hidden]")
+	wantError(t, err, settings.ErrInvalid, "while validating: panic: unlucky [hidden]")
 
 	_, _, err = settle(t, orders{PageSize: -1}, texts{appFile: "orders: {pageSize: 1}"})
 	must(t, err) // only the merged result counts

@@ -1,10 +1,6 @@
 package scope
 
-import (
-	"errors"
-
-	"github.com/tenonfx/tenon/internal/kernel"
-)
+import "github.com/tenonfx/tenon/internal/base/protect"
 
 // buildTransient marks the stack: nobody can be waiting for the call of build that it makes.
 //
@@ -12,14 +8,14 @@ import (
 func (s *Scope) buildTransient(c *cell) (value any, locked bool, err error) { return s.build(c) }
 
 // build calls the constructor of c. The caller holds the lock, and must take it again unless locked
-// is true: after a panic the goroutine may be exiting, and then nobody would let go of it.
+// is true: the constructor may have ended the goroutine, and then nobody would let go of it.
 //
 //go:noinline
 func (s *Scope) build(c *cell) (value any, locked bool, err error) {
 	returned := false
 	defer func() {
 		if !returned {
-			value, err = nil, s.abandon(c, recover())
+			value, err = nil, s.abandon(c)
 		}
 	}()
 	var args Args
@@ -27,15 +23,11 @@ func (s *Scope) build(c *cell) (value any, locked bool, err error) {
 	ctor := c.svc.ctor
 	if err == nil {
 		s.mu.Unlock()
-		if ctor.direct != nil {
-			value, err = ctor.direct(args)
-		} else {
-			value, err = ctor.call(&args)
-		}
+		value, err = ctor.run(&args)
 		s.mu.Lock()
 	}
 	returned = true
-	if err == nil && ctor.mayClose && isCloser(value) && !c.borrowed(value, &args) {
+	if err == nil && ctor.mayClose && isCloser(value) && !c.passedOn(value, &args) {
 		if s.ended() {
 			return nil, false, s.discard(c, value)
 		}
@@ -46,14 +38,10 @@ func (s *Scope) build(c *cell) (value any, locked bool, err error) {
 }
 
 // abandon finishes a cell whose constructor has not returned.
-func (s *Scope) abandon(c *cell, panicked any) error {
-	err := errors.New("its goroutine exited without returning")
-	if panicked != nil {
-		err = kernel.Recovered(panicked)
-	}
+func (s *Scope) abandon(c *cell) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.finish(c, nil, err)
+	return s.finish(c, nil, protect.ErrExited)
 }
 
 // discard closes a value that came after the end of the scope. It lets go of the lock.
@@ -76,13 +64,14 @@ func (s *Scope) finish(c *cell, value any, err error) error {
 		c.value = value
 	}
 	if c.more != nil {
-		if s.stream != nil && c.svc.unit.owner == s.stream.keep {
+		if s.detached != nil && c.svc.unit.owner == s.detached.owner {
 			s.stay(c.plugins())
 		}
 		c.asker.dependOn(c.plugins()...)
 	}
 	c.done, c.asker = true, nil
-	if s.building--; c.svc.life == PerRequest {
+	s.building--
+	if c.svc.life == PerRequest {
 		s.shared--
 	}
 	s.wake()

@@ -88,6 +88,6 @@ func (s *Scope) asker(ctx context.Context) *cell {
 func (s *Scope) contextFor(c *cell) context.Context {
 	s.lent.Store(true)
 	frame := kernel.From(s.ctx)
-	frame.Owner, frame.Visit, frame.Scope = c.svc.unit.owner, s.begun(), s
+	frame.Owner, frame.Visit, frame.Scope = c.svc.unit.owner, s.visit, s
 	return kernel.With(context.WithValue(s.ctx, cellKey{s}, c), frame)
 }

@@ -6,7 +6,7 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/base/protect"
 )
 
 type quietCloser interface{ Close() }
@@ -19,13 +19,15 @@ func (s *Scope) Close() error {
 		s.mu.Unlock()
 		return nil
 	}
-	held, st := s.store, s.stream
+	held, detached := s.contents, s.detached != nil
 	idle := s.building == 0
-	s.store, s.mended, s.stream = nil, nil, nil
+	s.contents, s.detached = nil, nil
 	s.wake()
 	s.mu.Unlock()
-	if st != nil {
-		defer s.endStream(st)
+	if detached {
+		s.r.mu.Lock()
+		delete(s.r.detached, s)
+		s.r.mu.Unlock()
 	}
 	var err error
 	if held.closers != nil {
@@ -48,7 +50,7 @@ func closeAll(first *cell) error {
 }
 
 func (s *service) close(value any) error {
-	err := kernel.Protect(func() error {
+	err := protect.Call(func() error {
 		switch v := value.(type) {
 		case io.Closer:
 			return v.Close()
@@ -86,8 +88,8 @@ func isCloser(value any) bool {
 	return false
 }
 
-// borrowed reports whether the constructor only passed on something that it was handed.
-func (c *cell) borrowed(value any, args *Args) bool {
+// passedOn reports whether the constructor only returned something that it was handed.
+func (c *cell) passedOn(value any, args *Args) bool {
 	v := reflect.ValueOf(value)
 	for i, p := range c.svc.ctor.params {
 		if p.holds(reflect.ValueOf(args.at(i)), v) {

@@ -3,21 +3,15 @@ package scope
 import (
 	"slices"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
-// Release has the streams give up the services of the owners that are draining, and shows
-// the drain their jobs.
+// Release has the detached scopes give up the services of the owners that are draining.
 func (r *Registry) Release() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for j := r.light; j != nil; j = j.next {
-		if j.owner.Leaving() {
-			j.scope.mu.Lock()
-			j.weigh()
-			j.scope.mu.Unlock()
-		}
-	}
 	for s := range r.detached {
 		s.mu.Lock()
 		s.evictLeaving()
@@ -28,23 +22,20 @@ func (r *Registry) Release() {
 // evictLeaving is called under locks, so a goroutine does the closing. The drain waits for it,
 // because the owners are left only afterwards.
 func (s *Scope) evictLeaving() {
-	if s.stream != nil && slices.ContainsFunc(s.stream.borrowed, (*kernel.Owner).Leaving) {
+	if s.detached != nil && slices.ContainsFunc(s.detached.borrowed, (*kernel.Owner).Leaving) {
 		go s.evict()
 	}
 }
 
 func (s *Scope) evict() {
-	leaving, closers := s.takeLeaving()
-	defer func() {
-		for _, o := range leaving {
-			o.Leave()
-		}
-	}()
+	hold, closers := s.takeLeaving()
+	defer hold.Release()
 	s.r.logClose(closeAll(closers))
 }
 
 // takeLeaving removes the borrowed owners that are draining, and all that was built on them.
-func (s *Scope) takeLeaving() (leaving []*kernel.Owner, closers *cell) {
+// The hold keeps them open meanwhile, even if the visit ends.
+func (s *Scope) takeLeaving() (hold *kernel.Hold, closers *cell) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for s.building > 0 && !s.ended() {
@@ -53,16 +44,17 @@ func (s *Scope) takeLeaving() (leaving []*kernel.Owner, closers *cell) {
 		<-over
 		s.mu.Lock()
 	}
-	if s.ended() {
-		return nil, nil
+	var leaving []*kernel.Owner
+	if !s.ended() {
+		leaving, s.detached.borrowed = lo.FilterReject(s.detached.borrowed, func(o *kernel.Owner, _ int) bool { return o.Leaving() })
 	}
-	s.stream.borrowed = slices.DeleteFunc(s.stream.borrowed, func(o *kernel.Owner) bool {
-		if !o.Leaving() {
-			return false
-		}
-		leaving = append(leaving, o)
-		return true
-	})
+	hold, _ = kernel.NewHold(leaving)
+	if len(leaving) == 0 {
+		return hold, nil
+	}
+	for _, o := range leaving {
+		s.visit.Leave(o, kernel.Borrowed)
+	}
 	left := func(o *kernel.Owner) bool { return slices.Contains(leaving, o) }
 	gone := func(c *cell) bool { return left(c.svc.unit.owner) || slices.ContainsFunc(c.plugins(), left) }
 	tail := &closers
@@ -76,11 +68,11 @@ func (s *Scope) takeLeaving() (leaving []*kernel.Owner, closers *cell) {
 	}
 	for at := &s.cells; *at != nil; {
 		if c := *at; gone(c) {
-			// The cell may be part of the store, which stays for as long as the stream does.
+			// The cell may be part of the contents, which stay for as long as the response does.
 			*at, *c = c.next, cell{done: true, more: &cellMore{err: kernel.ErrRetired}}
 		} else {
 			at = &c.next
 		}
 	}
-	return leaving, closers
+	return hold, closers
 }

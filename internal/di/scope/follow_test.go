@@ -64,7 +64,7 @@ func TestRequestWaitsForAPausedPlugin(t *testing.T) {
 			h := boot(t)
 			old := h.version("v1")
 			q := h.request()
-			must(t, h.k.Commit(h.k.Current().Pause([]*kernel.Owner{old.owner})))
+			must(t, h.k.Commit(h.k.Current().Pause([]*kernel.Owner{old.owner}, nil)))
 			if name != "draining" {
 				h.retire(old)
 			}
@@ -91,7 +91,7 @@ func TestRequestWaitsForAPausedPlugin(t *testing.T) {
 func TestWaitForAPausedPluginEnds(t *testing.T) {
 	h := boot(t)
 	old := h.version("v1")
-	must(t, h.k.Commit(h.k.Current().Pause([]*kernel.Owner{old.owner})))
+	must(t, h.k.Commit(h.k.Current().Pause([]*kernel.Owner{old.owner}, nil)))
 	h.retire(old)
 
 	ctx, cancel := context.WithCancel(h.request().as(h.r.main))

@@ -100,7 +100,7 @@ type request struct {
 
 func (h *host) request() *request {
 	q := new(request)
-	q.Scope = h.r.Open(h.k.Begin(context.Background(), &q.visit, h.k.Current(), kernel.VisitInfo{Kind: "request"}), &q.visit)
+	q.Scope = h.r.Open(h.k.Begin(context.Background(), &q.visit, nil, h.k.Current(), kernel.VisitInfo{Kind: "request"}), &q.visit)
 	h.t.Cleanup(q.end)
 	return q
 }
@@ -115,7 +115,7 @@ func (q *request) stream(u *Unit) {
 }
 
 func (q *request) inside(u *Unit) bool {
-	return q.visit.Inside(func(o *kernel.Owner) bool { return o == u.owner }) != nil
+	return q.visit.InsideOf([]*kernel.Owner{u.owner}) != nil
 }
 
 func (q *request) end() {

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -52,12 +53,22 @@ func (s *Scopes) Run(ctx context.Context, fn func(context.Context) error) (err e
 	if ctx == nil || fn == nil {
 		return fmt.Errorf("%v: run a scope (%v): %w: the context and the function must not be nil", o, source.Outer(), ErrInvalid)
 	}
-	j := &job{outer: ctx, owner: o, name: s.name(fn)}
+	j := new(job)
+	frame := kernel.From(ctx)
+	parent := frame.Visit.Active()
+	set := parent.Set()
+	if set == nil || !set.Has(o) {
+		set = o.Set()
+	}
+	// An owner that has drained may still open scopes from its beforeClose handlers and OnStop hooks.
+	info := kernel.VisitInfo{Kind: "job", Name: s.name(fn).name, Step: o.Closed() && kernel.InStep(ctx)}
+	j.ctx.Context = o.K.Begin(ctx, &j.visit, parent, set, info)
+	defer j.visit.End()
+	frame.Owner, frame.Visit, frame.Scope = o, &j.visit, &j.scope
+	j.ctx.Frame = frame
 	scope := &j.scope
-	scope.r, scope.ctx, scope.store = s.r, j, s.r.newStore()
-	entered := j.start()
-	defer j.end()
-	if !entered {
+	scope.r, scope.ctx, scope.visit, scope.contents = s.r, &j.ctx, &j.visit, s.r.newContents()
+	if !scope.enter(o) {
 		return fmt.Errorf("%v: run a scope (%v): %w", o, source.Outer(), kernel.ErrRetired)
 	}
 	defer func() {
@@ -65,5 +76,13 @@ func (s *Scopes) Run(ctx context.Context, fn func(context.Context) error) (err e
 			err = errors.Join(err, closeErr)
 		}
 	}()
-	return kernel.Protect(func() error { return fn(j) })
+	defer protect.Catch(&err)
+	return fn(&j.ctx)
+}
+
+// job is all that one Run allocates.
+type job struct {
+	scope Scope
+	visit kernel.Visit
+	ctx   kernel.Framed
 }

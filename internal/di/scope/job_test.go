@@ -96,7 +96,4 @@ func TestJobsRaceWithAnUnload(t *testing.T) {
 		}
 		wg.Wait()
 	}
-	if h.r.light != nil {
-		t.Error("a job is still listed")
-	}
 }

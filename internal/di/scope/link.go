@@ -93,7 +93,8 @@ func (u *Unit) linkParam(p *param) error {
 		return fmt.Errorf("%v -> %v: %w", u.linking, p.key, dep.clash)
 	}
 	if dep != nil && dep.life != singleton {
-		if p.svc, p.from = dep, from; dep.unit == u {
+		p.svc, p.from = dep, from
+		if dep.unit == u {
 			return u.link(dep)
 		}
 		return nil
@@ -123,7 +124,8 @@ func (u *Unit) singleton(k key) (*service, error) {
 	if err != nil {
 		return nil, err
 	}
-	if svc.settle(value); !value.IsValid() {
+	svc.settle(value)
+	if !value.IsValid() {
 		svc = nil
 	}
 	u.fetched[k] = svc

@@ -1,3 +1,5 @@
+//go:build gc && !purego
+
 package scope
 
 import (
@@ -14,13 +16,18 @@ type pointers [5]ptr
 // word returns the pointer that v holds, which is the second word of an interface.
 func word(v *any) *ptr { return &(*[2]ptr)(ptr(v))[1] }
 
+// isBoxed reports whether an interface holds the address of a t, and not the t itself. That is so for
+// all but pointers, and also for a pointer to an incomplete C type, which the collector must not see.
+func isBoxed(t reflect.Type) bool {
+	return t.Kind() != reflect.Pointer || *word(new(reflect.Zero(t).Interface())) != nil
+}
+
 // callByPointers returns what calls fn without reflect.Call, which costs as much as all the rest of
 // a scope. That works for the usual constructor, which takes a few pointers and returns one: Go
 // passes all pointers alike, as its own generic code assumes. For any other it returns nil.
 func callByPointers(fn reflect.Value) func(Args) (any, error) {
 	t := fn.Type()
-	other := func(t reflect.Type) bool { return t.Kind() != reflect.Pointer }
-	if t.NumIn() > len(pointers{}) || other(t.Out(0)) || slices.ContainsFunc(slices.Collect(t.Ins()), other) {
+	if t.NumIn() > len(pointers{}) || isBoxed(t.Out(0)) || slices.ContainsFunc(slices.Collect(t.Ins()), isBoxed) {
 		return nil
 	}
 	held := reflect.New(t)
@@ -32,7 +39,8 @@ func callByPointers(fn reflect.Value) func(Args) (any, error) {
 			arg := args.at(i)
 			p[i] = *word(&arg)
 		}
-		if value = none; fails {
+		value = none
+		if fails {
 			*word(&value), err = withError(f, args.n, &p)
 		} else {
 			*word(&value) = withoutError(f, args.n, &p)

@@ -1,3 +1,5 @@
+//go:build gc && !purego
+
 package scope
 
 import (
@@ -50,7 +52,7 @@ func TestCallByPointersAgreesWithReflect(t *testing.T) {
 			args.add(arg)
 		}
 		got, gotErr := c.direct(args)
-		if want, wantErr := c.call(&args); !reflect.DeepEqual(got, want) || !errors.Is(gotErr, wantErr) {
+		if want, wantErr := c.reflected(&args); !reflect.DeepEqual(got, want) || !errors.Is(gotErr, wantErr) {
 			t.Errorf("%T: got %#v, %v; want %#v, %v", fn, got, gotErr, want, wantErr)
 		}
 	}

@@ -8,6 +8,9 @@ import (
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
+// publicKind is the kind of a public service's kernel.Offer. Its name is the type's.
+const publicKind = "public service"
+
 // exporters is the public services of one type, in all instances that have not been undone.
 // It is replaced, never changed.
 type exporters struct {
@@ -93,7 +96,8 @@ func (u *Unit) checkPublic(set *kernel.Set, boot bool) error {
 		for _, p := range svc.needs() {
 			dep, err := p.svc, error(nil)
 			if p.from == fromPublic {
-				if dep, err = u.r.public(set, u.r.wanted(p)); err == nil && dep == nil && boot && !p.optional && !u.r.Away(u.r.wanted(p).String()) {
+				dep, err = u.r.public(set, u.r.wanted(p))
+				if err == nil && dep == nil && boot && !p.optional && !u.r.Away(u.r.wanted(p).String()) {
 					err = u.r.noPublic(set, p.typ)
 				}
 			}

@@ -23,12 +23,11 @@ type Registry struct {
 	main      *Unit
 	overrides []*override
 
-	stores  sync.Pool
-	publics sync.Map // reflect.Type to *exporters; written under the kernel's lock
+	spare   sync.Pool // of *contents
+	publics sync.Map  // reflect.Type to *exporters; written under the kernel's lock
 
-	mu       sync.Mutex // guards these two; taken before any scope's lock
+	mu       sync.Mutex // guards detached; taken before any scope's lock
 	detached map[*Scope]struct{}
-	light    *job // the running jobs that started light
 }
 
 type override struct {

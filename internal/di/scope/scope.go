@@ -1,12 +1,16 @@
 package scope
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"reflect"
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -16,30 +20,29 @@ import (
 type Scope struct {
 	r     *Registry
 	ctx   context.Context
-	visit *kernel.Visit // nil if nothing need be entered, or while a job is light
+	visit *kernel.Visit // nil if nothing need be entered
 	// forSingleton marks a scope that is no request: it holds the transients made for a singleton.
 	forSingleton bool
 	// lent is set once a constructor has been given a context. Until then, Get needn't look for a cell.
 	lent atomic.Bool
 
-	mu       sync.Mutex  // guards all below, and the cells; never held while user code runs
-	*store               // nil once the scope has ended
-	building int32       // cells whose constructors have not returned
-	shared   int32       // those of them that others can wait for
-	waits    *waits      // nil while nobody waits
-	mended   *kernel.Set // replaces the visit's set once that has lost an owner
-	stream   *stream     // nil until Detach
+	mu        sync.Mutex // guards all below, and the cells; never held while user code runs
+	*contents            // nil once the scope has ended
+	building  int32      // cells whose constructors have not returned
+	shared    int32      // those of them that others can wait for
+	waits     *waits     // nil while nobody waits
+	detached  *detached  // nil until Detach
 }
 
 // Open returns a scope within v. Constructors get ctx, and may take the given values,
 // which must stay valid until Close.
 func (r *Registry) Open(ctx context.Context, v *kernel.Visit, given ...any) *Scope {
-	s := &Scope{r: r, ctx: ctx, visit: v, store: r.newStore()}
+	s := &Scope{r: r, ctx: ctx, visit: v, contents: r.newContents()}
 	s.given = append(s.given, given...)
 	return s
 }
 
-func (s *Scope) ended() bool { return s.store == nil }
+func (s *Scope) ended() bool { return s.contents == nil }
 
 // Get returns the T of ctx's scope, as the owner of ctx sees it.
 func Get[T any](ctx context.Context) (T, error) {
@@ -50,9 +53,7 @@ func Get[T any](ctx context.Context) (T, error) {
 
 func get(ctx context.Context, t reflect.Type) (any, error) {
 	var frame kernel.Frame
-	if j, ok := ctx.(*job); ok {
-		frame.Owner, frame.Scope = j.owner, &j.scope
-	} else if ctx != nil {
+	if ctx != nil {
 		frame = kernel.From(ctx)
 	}
 	s, _ := frame.Scope.(*Scope)
@@ -78,6 +79,59 @@ func get(ctx context.Context, t reflect.Type) (any, error) {
 	return value, err
 }
 
+// public returns the plugin's service that main gets as t, and enters that plugin. It returns nil if
+// t is optional and absent.
+func (s *Scope) public(ctx context.Context, t reflect.Type, asker *cell, optional bool) (svc *service, err error) {
+	if s.forSingleton {
+		return nil, lo.Ternary(optional, nil, unpinned(t))
+	}
+	k := s.r.k
+	need := kernel.Need{Kind: publicKind, Named: func(name string) bool { return name == t.String() }, Runs: true, Visit: s.visit}
+	for {
+		var set *kernel.Set
+		var ambiguous error
+		current := k.Current()
+		sight, err := k.Main.See(ctx, need, func(seen *kernel.Set) []*kernel.Owner {
+			set = seen
+			svc, ambiguous = s.r.public(set, t)
+			if svc == nil {
+				return nil
+			}
+			return []*kernel.Owner{svc.unit.owner}
+		})
+		entered := false
+		if err == nil {
+			entered, err = s.use(svc, asker)
+			sight.Hold.Release()
+		}
+		switch {
+		case entered:
+			return svc, nil
+		case ambiguous != nil, err != nil && !errors.Is(err, kernel.ErrClosing):
+			return nil, cmp.Or(ambiguous, err)
+		case svc != nil && k.Current() != current:
+			continue // a detached scope cannot borrow from a plugin that has just been swapped out
+		case optional:
+			return nil, nil
+		}
+		return nil, s.r.noPublic(set, t)
+	}
+}
+
+// use enters the owner of svc, if there is one, and notes that asker now depends on it.
+func (s *Scope) use(svc *service, asker *cell) (bool, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ended() {
+		return false, errEnded()
+	}
+	if svc == nil || !s.enter(svc.unit.owner) {
+		return false, nil
+	}
+	asker.dependOn(svc.unit.owner)
+	return true, nil
+}
+
 func (s *Scope) lookup(ctx context.Context, viewer *kernel.Owner, t reflect.Type, asker *cell) (*service, error) {
 	u := s.r.unitOf(viewer)
 	if u == nil || u.view.Load() == nil {
@@ -87,39 +141,19 @@ func (s *Scope) lookup(ctx context.Context, viewer *kernel.Owner, t reflect.Type
 		return svc, svc.clash
 	}
 	if !u.isMain() {
-		return nil, u.whyMissing(s.set(), t.String())
+		return nil, u.whyMissing(cmp.Or(s.visit.Set(), s.r.k.Current()), t.String())
 	}
 	return s.public(ctx, t, asker, false)
 }
 
-// set returns the set that the scope sees.
-func (s *Scope) set() *kernel.Set {
-	set := s.begun().Set()
-	if set == nil {
-		return s.r.k.Current()
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.mended != nil {
-		return s.mended
-	}
-	return set
-}
-
 // enter keeps o's singletons open for as long as the scope is. The caller holds the lock.
 func (s *Scope) enter(o *kernel.Owner) bool {
-	if slices.Contains(s.owners, o) {
-		return true
-	}
-	if j, ok := s.ctx.(*job); ok {
-		j.weigh()
-	}
 	switch {
-	case s.visit == nil:
+	case s.visit == nil, slices.Contains(s.owners, o):
 		return true
-	case s.stream != nil && !s.stream.stays(o):
-		return s.stream.borrow(o)
-	case s.visit.Enter(o):
+	case s.detached != nil && !s.detached.stays(o):
+		return s.borrow(o)
+	case s.visit.Enter(o, kernel.Inside):
 		s.owners = append(s.owners, o)
 		return true
 	}

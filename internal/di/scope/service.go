@@ -86,7 +86,8 @@ func (s *service) String() string {
 
 // settle makes value all that the service ever yields.
 func (s *service) settle(value reflect.Value) {
-	if s.ctor, s.value = nil, value; value.IsValid() {
+	s.ctor, s.value = nil, value
+	if value.IsValid() {
 		s.boxed = value.Interface()
 	}
 	s.linked.Store(true)

@@ -1,6 +1,7 @@
 package scope
 
 import (
+	"cmp"
 	"fmt"
 	"reflect"
 	"slices"
@@ -80,9 +81,8 @@ func (u *Unit) addConstructor(decl *Constructors, fn any) error {
 		return u.invalid(decl.Lifetime.option(), decl.At, "%v", err)
 	}
 	svc := &service{typ: ctor.fn.Type().Out(0), unit: u, life: decl.Lifetime, ctor: ctor}
-	if _, svc.at = source.Func(ctor.fn.Interface()); svc.at == "" {
-		svc.at = decl.At
-	}
+	_, at := source.Func(ctor.fn.Interface())
+	svc.at = cmp.Or(at, decl.At)
 	if first := u.sees[svc.typ]; first != nil {
 		return u.invalid(decl.Lifetime.option(), decl.At, "%v has two constructors, at %s and %s; remove one", svc.typ, first.at, svc.at)
 	}
@@ -117,6 +117,7 @@ func (u *Unit) record(svc *service) error {
 		Type: "service", Name: svc.typ.String(), Detail: svc.life.String() + ", " + svc.vis.String(), At: svc.at,
 	}}
 	if svc.vis == Public && !u.isMain() {
+		spec.Offer = kernel.Offer{Kind: publicKind, Name: svc.typ.String()}
 		spec.Attach = func(*kernel.Effect) error { u.r.publish(svc); return nil }
 		spec.Detach = func() { u.r.withdraw(svc) }
 	}

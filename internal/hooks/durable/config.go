@@ -48,7 +48,7 @@ func IsReserved(stream string) bool { return strings.HasPrefix(stream, "tenon.")
 
 // Retain applies retention, now and then at intervals, until ctx ends.
 func (l *Log) Retain(ctx context.Context) {
-	for more := len(l.cfg.Retention) > 0; more; more = pause(ctx, l.cfg.TrimEvery, nil) {
+	for more := len(l.cfg.Retention) > 0; more; more = Sleep(ctx, l.cfg.TrimEvery, nil) {
 		for stream, r := range l.cfg.Retention {
 			if err := l.trim(ctx, stream, r); err != nil && ctx.Err() == nil {
 				l.log.Warn("old events were not dropped", "hook", stream, "error", err)
@@ -77,7 +77,7 @@ func (l *Log) trim(ctx context.Context, stream string, r Retention) error {
 		limit = min(limit, p.progress().position)
 	}
 	for old := r.MaxAge > 0; old && through < limit; {
-		events, err := l.store.Read(ctx, stream, through, batch)
+		events, err := l.store.Read(ctx, stream, through, PageSize)
 		if err != nil {
 			return err
 		}

@@ -14,7 +14,7 @@ import (
 
 // Enrol makes sure that a consumer has a cursor, from which moment retention waits for it.
 func (l *Log) Enrol(ctx context.Context, li *Listener) error {
-	_, err := edit(ctx, l.store, li.Stream, li.Name, func(c *store.Cursor) (bool, error) { return c.Revision == 0, nil })
+	_, err := Edit(ctx, l.store, li.Stream, li.Name, func(c *store.Cursor) (bool, error) { return c.Revision == 0, nil })
 	return err
 }
 
@@ -29,7 +29,7 @@ func (l *Log) Consume(ctx context.Context, li *Listener) {
 			return
 		}
 		l.log.Warn("a consumer was interrupted", "consumer", li.String(), "error", err)
-		pause(ctx, l.backoff(failures), nil)
+		Sleep(ctx, l.backoff(failures), nil)
 	}
 }
 
@@ -40,7 +40,7 @@ func (ls *lease) hold(parent context.Context, from uint64) error {
 	position.Store(from)
 	var renewing sync.WaitGroup
 	renewing.Go(func() {
-		for pause(ctx, ls.cfg.Lease/3, nil) {
+		for Sleep(ctx, ls.cfg.Lease/3, nil) {
 			// The handler is cancelled before the lease can run out under it.
 			limit, done := context.WithTimeout(ctx, ls.cfg.Lease/2)
 			if _, err := ls.save(limit, position.Load(), nil); err != nil {
@@ -103,13 +103,13 @@ func (ls *lease) feed(ctx context.Context, position *atomic.Uint64) error {
 func (ls *lease) backOff(ctx context.Context, stuck store.Cursor) (store.Cursor, error) {
 	for due := time.Now().Add(ls.backoff(stuck.Attempts)); ; {
 		wake := ls.cursorsChanged()
-		c, err := cursor(ctx, ls.store, stuck.Stream, stuck.Name)
+		c, err := ReadCursor(ctx, ls.store, stuck.Stream, stuck.Name)
 		if err == nil && c.Holder != ls.id {
 			err = errLost
 		}
 		if err != nil || c.Position != stuck.Position || !time.Now().Before(due) {
 			return c, err
 		}
-		pause(ctx, min(poll, time.Until(due)), wake)
+		Sleep(ctx, min(poll, time.Until(due)), wake)
 	}
 }

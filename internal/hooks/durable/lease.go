@@ -30,8 +30,8 @@ func thisProcess() string {
 	return fmt.Sprintf("%s/%d/%08x/", host, os.Getpid(), crc32.ChecksumIEEE(append(boot, namespace...)))
 }
 
-// free reports whether a cursor may be taken. A holder that died on this machine need not be waited for.
-func (l *Log) free(c store.Cursor) bool {
+// Free reports whether a cursor may be taken. A holder that died on this machine need not be waited for.
+func (l *Log) Free(c store.Cursor) bool {
 	if c.Holder == "" || time.Now().After(c.Until) {
 		return true
 	}
@@ -50,7 +50,8 @@ type CursorReader interface {
 	Cursor(ctx context.Context, stream, name string) (store.Cursor, error)
 }
 
-func cursor(ctx context.Context, s store.Store, stream, name string) (store.Cursor, error) {
+// ReadCursor returns one with Revision 0 if there is none.
+func ReadCursor(ctx context.Context, s store.Store, stream, name string) (store.Cursor, error) {
 	if reader, ok := s.(CursorReader); ok {
 		return reader.Cursor(ctx, stream, name)
 	}
@@ -61,10 +62,10 @@ func cursor(ctx context.Context, s store.Store, stream, name string) (store.Curs
 	return store.Cursor{Stream: stream, Name: name}, err
 }
 
-// edit applies change to the stored cursor, again if another was quicker. change says whether to save.
-func edit(ctx context.Context, s store.Store, stream, name string, change func(*store.Cursor) (bool, error)) (store.Cursor, error) {
+// Edit applies change to the stored cursor, again if another was quicker. change says whether to save.
+func Edit(ctx context.Context, s store.Store, stream, name string, change func(*store.Cursor) (bool, error)) (store.Cursor, error) {
 	for {
-		c, err := cursor(ctx, s, stream, name)
+		c, err := ReadCursor(ctx, s, stream, name)
 		if err != nil {
 			return c, err
 		}
@@ -89,10 +90,10 @@ func (l *Log) acquire(ctx context.Context, li *Listener) (*lease, store.Cursor, 
 	ls := &lease{Log: l, li: li, id: l.holder + rand.Text()[:8]}
 	for {
 		wake := l.cursorsChanged()
-		c, err := edit(ctx, l.store, li.Stream, li.Name, func(c *store.Cursor) (bool, error) {
+		c, err := Edit(ctx, l.store, li.Stream, li.Name, func(c *store.Cursor) (bool, error) {
 			if li.Owner.Leaving() {
 				return false, errLeaving
-			} else if !l.free(*c) {
+			} else if !l.Free(*c) {
 				return false, nil
 			}
 			c.Holder, c.Until = ls.id, time.Now().Add(l.cfg.Lease)
@@ -101,13 +102,13 @@ func (l *Log) acquire(ctx context.Context, li *Listener) (*lease, store.Cursor, 
 		if err != nil || c.Holder == ls.id {
 			return ls, c, err
 		}
-		pause(ctx, min(poll, l.cfg.Lease/3), wake)
+		Sleep(ctx, min(poll, l.cfg.Lease/3), wake)
 	}
 }
 
 // save renews the lease with the consumer's progress. A position that was moved on by a skip stays.
 func (ls *lease) save(ctx context.Context, position uint64, change func(*store.Cursor)) (store.Cursor, error) {
-	return edit(ctx, ls.store, ls.li.Stream, ls.li.Name, func(c *store.Cursor) (bool, error) {
+	return Edit(ctx, ls.store, ls.li.Stream, ls.li.Name, func(c *store.Cursor) (bool, error) {
 		if c.Holder != ls.id {
 			return false, errLost
 		}
@@ -134,3 +135,12 @@ func (l *Log) Nudge() {
 	close(l.cursors)
 	l.cursors = make(chan struct{})
 }
+
+// Holder returns what the Holder of this process's leases starts with.
+func (l *Log) Holder() string { return l.holder }
+
+// Lease returns how long a lease lasts without a renewal.
+func (l *Log) Lease() time.Duration { return l.cfg.Lease }
+
+// Rest waits before the next try at the store, and reports whether ctx is still good.
+func (l *Log) Rest(ctx context.Context) bool { return Sleep(ctx, min(poll, l.cfg.Lease/3), nil) }

@@ -34,7 +34,7 @@ func TestOnlyAProcessThatDiedHereFreesItsLeaseEarly(t *testing.T) {
 		"on another host":                {[]string{host + "2", dead, space, "x"}, false},
 		"on another host with this name": {[]string{host, dead, space + "2", "x"}, false},
 	} {
-		if got := l.free(store.Cursor{Holder: strings.Join(c.holder, "/"), Until: time.Now().Add(time.Hour)}); got != c.free {
+		if got := l.Free(store.Cursor{Holder: strings.Join(c.holder, "/"), Until: time.Now().Add(time.Hour)}); got != c.free {
 			t.Errorf("%s: free is %v", name, got)
 		}
 	}

@@ -12,12 +12,13 @@ import (
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
-// batch is how many events a listener reads at once, and so the most that a crash makes a consumer repeat.
-const batch = 64
+// PageSize is how many events a listener reads at once, and so the most that a crash makes a consumer repeat.
+const PageSize = 64
 
 // ErrNoStore is for the use of a store in an app that has none.
 var ErrNoStore = errors.New("the app has no event store; add sqlite.Module() to fx.New")
@@ -95,23 +96,12 @@ var errLeaving = errors.New("the plugin is leaving")
 
 //go:noinline
 func listen(ctx context.Context, li *Listener, e store.Event) error {
-	return kernel.Protect(func() error { return li.Handle(context.WithValue(ctx, listening{}, true), e) })
+	return protect.Call(func() error { return li.Handle(context.WithValue(ctx, listening{}, true), e) })
 }
 
 // deliver runs the handler as work inside its plugin, which an unload waits for.
-func (li *Listener) deliver(ctx context.Context, e store.Event) (err error) {
-	o, frame := li.Owner, kernel.From(ctx)
-	frame.Visit = new(kernel.Visit)
-	ctx = o.K.Begin(ctx, frame.Visit, o.Set(), kernel.VisitInfo{Kind: li.Step.Type, Name: li.Name})
-	defer frame.Visit.End()
-	if o.Leaving() || !frame.Visit.Enter(o) {
-		return errLeaving
-	}
-	if !li.Untimed {
-		frame.Span = o.Start(nil, li.Step)
-		defer func() { frame.Span.End(err) }()
-	}
-	return listen(kernel.With(ctx, frame), li, e)
+func (li *Listener) deliver(ctx context.Context, e store.Event) error {
+	return li.Owner.Do(ctx, li.Step, !li.Untimed, func(ctx context.Context) error { return listen(ctx, li, e) })
 }
 
 func (li *Listener) String() string {
@@ -127,8 +117,8 @@ func (l *Log) backoff(failures int) time.Duration {
 	return min(pause, l.cfg.RetryMax)
 }
 
-// pause waits for d, or until wake closes, and reports whether ctx is still good.
-func pause(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
+// Sleep waits for d, or until wake closes, and reports whether ctx is still good.
+func Sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
 	timer := time.NewTimer(d)
 	defer timer.Stop()
 	select {
@@ -142,7 +132,7 @@ func pause(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
 // next returns the events after a position, and waits if there are none.
 func (l *Log) next(ctx context.Context, stream string, after uint64) ([]store.Event, error) {
 	for seen, waited := after, false; ; waited = true {
-		events, err := l.store.Read(ctx, stream, after, batch)
+		events, err := l.store.Read(ctx, stream, after, PageSize)
 		if err != nil || len(events) > 0 {
 			return events, err
 		}
@@ -150,7 +140,7 @@ func (l *Log) next(ctx context.Context, stream string, after uint64) ([]store.Ev
 			if seen, err = l.Last(ctx, stream); err != nil {
 				return nil, err
 			}
-			if events, err = l.store.Read(ctx, stream, after, batch); err != nil || len(events) > 0 {
+			if events, err = l.store.Read(ctx, stream, after, PageSize); err != nil || len(events) > 0 {
 				return events, err
 			}
 		}

@@ -78,13 +78,13 @@ func (l *Log) Project(ctx context.Context, p *Projection, ready chan<- error) {
 			position, failures = e.Seq, 0
 			p.advance(position, true)
 		}
-		if errors.Is(err, errLeaving) || ctx.Err() != nil {
+		if err != nil && p.Owner.Leaving() || ctx.Err() != nil {
 			return
 		} else if err != nil {
 			failures++
 			p.advance(position, false)
 			l.log.Error("a projection is stuck", "projection", p.String(), "event", position+1, "attempts", failures, "error", err)
-			pause(ctx, l.backoff(failures), nil)
+			Sleep(ctx, l.backoff(failures), nil)
 		}
 	}
 }
@@ -93,7 +93,7 @@ func (l *Log) Project(ctx context.Context, p *Projection, ready chan<- error) {
 func (l *Log) catchUp(ctx context.Context, p *Projection) (position uint64, err error) {
 	last, err := l.Last(ctx, p.Stream)
 	for err == nil && position < last {
-		events, readErr := l.store.Read(ctx, p.Stream, position, batch)
+		events, readErr := l.store.Read(ctx, p.Stream, position, PageSize)
 		if err = readErr; len(events) == 0 {
 			break
 		}

@@ -16,7 +16,6 @@ import (
 var (
 	ErrNoConsumer = errors.New("there is no such consumer")
 	ErrNotStuck   = errors.New("the consumer is not stuck on that event")
-	ErrNoOverride = errors.New("it has no override")
 )
 
 // Status has the fields of hooks.Consumer, which documents them.
@@ -54,7 +53,7 @@ func Statuses(ctx context.Context, s store.Store) ([]Status, error) {
 
 // Skip moves a consumer past the event seq, if it is stuck there.
 func Skip(ctx context.Context, s store.Store, hook, name string, seq uint64) error {
-	_, err := edit(ctx, s, hook, name, func(c *store.Cursor) (bool, error) {
+	_, err := Edit(ctx, s, hook, name, func(c *store.Cursor) (bool, error) {
 		switch {
 		case c.Revision == 0:
 			return false, unknown(ctx, s, hook, name)
@@ -74,7 +73,7 @@ func Skip(ctx context.Context, s store.Store, hook, name string, seq uint64) err
 
 // Forget removes the cursor of a consumer that is not running.
 func Forget(ctx context.Context, s store.Store, hook, name string) error {
-	c, err := cursor(ctx, s, hook, name)
+	c, err := ReadCursor(ctx, s, hook, name)
 	switch {
 	case err != nil:
 	case c.Revision == 0:

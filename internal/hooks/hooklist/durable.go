@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/hooks/durable"
-	"github.com/tenonfx/tenon/internal/kernel"
 )
 
 // ErrNotDurable is for a projection or a consumer of a hook that is not stored.
@@ -39,7 +39,7 @@ func (v *View) mayStore(name string, c *codec) error {
 // persist stores the payload of a durable hook, and lets the projections see it.
 func persist[T any](ctx context.Context, in *insert, payload T) error {
 	var data []byte
-	err := kernel.Protect(func() (err error) {
+	err := protect.Call(func() (err error) {
 		data, err = json.Marshal(payload)
 		return err
 	})

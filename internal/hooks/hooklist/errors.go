@@ -21,7 +21,6 @@ var (
 	ErrNotOwner    = errors.New("only a hook's owner may emit it")
 	ErrPassed      = errors.New("the phase has already passed")
 	ErrTooDeep     = fmt.Errorf("more than %d emits are nested", MaxDepth)
-	ErrClosing     = errors.New("a handler's plugin is closing")
 )
 
 // missing is worded when it is read: by then a later plugin may have inserted the hook.

@@ -19,38 +19,29 @@ type Gate func(name, at string, fn func(context.Context) error) bool
 // listener is a projection or a consumer: a goroutine that reads the store for its owner.
 type listener struct {
 	durable.Listener
-	effect *kernel.Effect
-	codec  *codec // the hook's when it registered, for while the hook is away
-	ctx    context.Context
-	cancel context.CancelFunc
-	done   chan struct{}
+	codec *codec // the hook's when it registered, for while the hook is away
 }
 
 // Project adds a projection, which has caught up before its owner is ready.
 func Project[T any](v *View, hook, label, at string, fn func(context.Context, store.Event, T) error) *kernel.Effect {
-	l := listen(v, kernel.Step{Type: "projection", Name: label, Hook: hook, At: at}, fn)
-	if l.effect.Undone() {
-		return l.effect
-	}
 	begin := make(chan chan error, 1)
-	go func() {
-		defer close(l.done)
+	_, g := listen(v, kernel.Step{Type: "projection", Name: label, Hook: hook, At: at}, fn, func(ctx context.Context, l *listener) {
 		select {
 		case ready := <-begin:
-			v.r.log.Project(l.ctx, &durable.Projection{Listener: l.Listener}, ready)
-		case <-l.ctx.Done():
+			v.r.log.Project(ctx, &durable.Projection{Listener: l.Listener}, ready)
+		case <-ctx.Done():
 		}
-	}()
-	gated := v.gate("project "+hook, at, func(ctx context.Context) (err error) {
+	})
+	gated := !g.Undone() && v.gate("project "+hook, at, func(ctx context.Context) (err error) {
 		ready := make(chan error, 1)
 		begin <- ready
-		defer context.AfterFunc(ctx, l.cancel)()
+		defer context.AfterFunc(ctx, g.Cancel)()
 		select {
 		case err = <-ready:
-		case <-l.ctx.Done():
+		case <-g.Context.Done():
 			err = ctx.Err()
 		}
-		if l.effect.Undone() {
+		if g.Undone() {
 			return nil
 		}
 		return err
@@ -58,30 +49,27 @@ func Project[T any](v *View, hook, label, at string, fn func(context.Context, st
 	if !gated {
 		begin <- nil
 	}
-	return l.effect
+	return g.Effect
 }
 
 // Consume adds a consumer, which begins once its owner is being served.
 func Consume[T any](v *View, hook, name, at string, fn func(context.Context, store.Event, T) error) *kernel.Effect {
-	l := listen(v, kernel.Step{Type: "consumer", Name: name, Hook: hook, At: at}, fn)
-	if l.effect.Undone() {
-		return l.effect
-	}
-	go func() {
-		defer close(l.done)
+	l, g := listen(v, kernel.Step{Type: "consumer", Name: name, Hook: hook, At: at}, fn, func(ctx context.Context, l *listener) {
 		select {
 		case <-v.owner.Running():
-			v.r.log.Consume(l.ctx, &l.Listener)
-		case <-l.ctx.Done():
+			v.r.log.Consume(ctx, &l.Listener)
+		case <-ctx.Done():
 		}
-	}()
-	v.gate("enrol "+name, at, func(ctx context.Context) error { return v.r.log.Enrol(ctx, &l.Listener) })
-	return l.effect
+	})
+	if !g.Undone() {
+		v.gate("enrol "+name, at, func(ctx context.Context) error { return v.r.log.Enrol(ctx, &l.Listener) })
+	}
+	return g.Effect
 }
 
-func listen[T any](v *View, step kernel.Step, fn func(context.Context, store.Event, T) error) *listener {
-	l := &listener{Listener: durable.Listener{Stream: step.Hook, Name: step.Name, Owner: v.owner, Step: step}, done: make(chan struct{})}
-	l.ctx, l.cancel = context.WithCancel(kernel.With(context.Background(), kernel.Frame{Owner: v.owner, Worker: v.owner}))
+// listen registers a listener whose goroutine is run.
+func listen[T any](v *View, step kernel.Step, fn func(context.Context, store.Event, T) error, run func(context.Context, *listener)) (*listener, kernel.Goroutine) {
+	l := &listener{Listener: durable.Listener{Stream: step.Hook, Name: step.Name, Owner: v.owner, Step: step}}
 	l.Handle = func(ctx context.Context, e store.Event) error {
 		payload, err := decode[T](v.codecOf(l), e)
 		if err != nil {
@@ -89,7 +77,7 @@ func listen[T any](v *View, step kernel.Step, fn func(context.Context, store.Eve
 		}
 		return fn(ctx, e, payload)
 	}
-	l.effect = v.owner.Add(kernel.Spec{
+	spec := kernel.Spec{
 		Event: journal.Event{Type: step.Type, Name: step.Name, Hook: step.Hook, At: step.At},
 		Attach: func(*kernel.Effect) error {
 			if fn == nil {
@@ -98,19 +86,12 @@ func listen[T any](v *View, step kernel.Step, fn func(context.Context, store.Eve
 			return v.attach(l, reflect.TypeFor[T]())
 		},
 		Detach: func() { v.r.listeners = without(v.r.listeners, l) },
-		Undo: func(limit context.Context) error {
-			if l.cancel(); l.codec == nil {
-				return nil // it was refused
-			}
-			select {
-			case <-l.done:
-				return nil
-			case <-limit.Done():
-				return limit.Err()
-			}
-		},
+	}
+	return l, v.owner.Go(spec, v.r.k.Log, func(ctx context.Context) error {
+		run(ctx, l)
+		<-ctx.Done() // it stays an effect until it is undone, so that the unload reports it
+		return nil
 	})
-	return l
 }
 
 func (v *View) attach(l *listener, typ reflect.Type) error {

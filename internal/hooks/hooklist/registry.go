@@ -21,7 +21,7 @@ type Registry struct {
 
 	k         *kernel.Kernel
 	slots     map[string]*slot
-	derived   map[*slot]struct{} // those with a cached plan or a pause, which a commit outdates
+	cached    map[*slot]struct{} // those with a cached roster
 	log       *durable.Log       // nil if the app has no event store
 	listeners []*listener
 	watched   atomic.Int32 // above zero, untimed hooks are timed too
@@ -32,8 +32,8 @@ type slot struct {
 	name     string
 	inserts  []*insert // more than one only during a reload
 	handlers []*handler
-	pausedIn *kernel.Set // the set in which one of its handlers is being replaced
-	plan     atomic.Pointer[plan]
+	edits    int                    // counts the changes to those two
+	cached   atomic.Pointer[roster] // for the current set
 }
 
 type insert struct {
@@ -41,10 +41,10 @@ type insert struct {
 	view    *View
 	typ     reflect.Type
 	untimed bool
-	codec   *codec                 // nil unless it is durable
-	bind    func([]*handler) any   // makes a []Func[T]
-	accept  func(any) (any, error) // checks a payload that came by name
-	sites   atomic.Pointer[[]site] // where it was lately emitted
+	codec   *codec                       // nil unless it is durable
+	bind    func([]*handler) any         // makes a []Func[T]
+	accept  func(any) (any, error)       // checks a payload that came by name
+	places  atomic.Pointer[[]knownPlace] // where it was lately emitted
 }
 
 type handler struct {
@@ -58,40 +58,25 @@ type handler struct {
 
 // New returns a registry that has joined k.
 func New(k *kernel.Kernel) *Registry {
-	r := &Registry{Away: func(string) bool { return false }, k: k, slots: map[string]*slot{}, derived: map[*slot]struct{}{}}
+	r := &Registry{Away: func(string) bool { return false }, k: k, slots: map[string]*slot{}, cached: map[*slot]struct{}{}}
 	k.Join(r)
 	return r
 }
 
 // Prepare implements kernel.Part. Clashes were refused when they were registered.
-func (r *Registry) Prepare(next *kernel.Set) (func(), error) {
-	return func() {
-		for s := range r.derived {
-			s.evict()
-			s.pausedIn = nil
-		}
-		clear(r.derived)
-		if !next.HasPaused() {
-			return
-		}
-		for _, s := range r.slots {
-			if slices.ContainsFunc(s.handlers, func(h *handler) bool { return next.Paused(h.effect.Owner) }) {
-				s.pausedIn, r.derived[s] = next, struct{}{}
-			}
-		}
-	}, nil
-}
+func (r *Registry) Prepare(*kernel.Set) (func(), error) { return r.Release, nil }
 
 // Release implements kernel.Part.
 func (r *Registry) Release() {
-	for s := range r.derived {
+	for s := range r.cached {
 		s.evict()
 	}
+	clear(r.cached)
 }
 
 func (s *slot) evict() {
-	if p := s.plan.Swap(nil); p != nil {
-		p.hold.Release()
+	if r := s.cached.Swap(nil); r != nil {
+		r.hold.Release()
 	}
 }
 
@@ -105,10 +90,11 @@ func (r *Registry) slot(name string) *slot {
 
 // changed is called after each edit of a slot.
 func (r *Registry) changed(s *slot) {
+	s.edits++
 	s.evict()
 	if len(s.inserts)+len(s.handlers) == 0 {
 		delete(r.slots, s.name)
-		delete(r.derived, s)
+		delete(r.cached, s)
 	}
 }
 

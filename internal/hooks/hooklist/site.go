@@ -11,24 +11,24 @@ type place struct {
 	text string
 }
 
-type site struct {
+type knownPlace struct {
 	place
 	*kernel.Site
 }
 
-// maxSites is how many places of one hook stay resolved.
-const maxSites = 8
+// maxPlaces is how many places of one hook stay resolved.
+const maxPlaces = 8
 
-func (in *insert) knownSites() []site {
-	if sites := in.sites.Load(); sites != nil {
-		return *sites
+func (in *insert) knownPlaces() []knownPlace {
+	if places := in.places.Load(); places != nil {
+		return *places
 	}
 	return nil
 }
 
 // knownSite returns nil for a place that has not been resolved.
 func (in *insert) knownSite(at place) *kernel.Site {
-	for _, s := range in.knownSites() {
+	for _, s := range in.knownPlaces() {
 		if s.place == at {
 			return s.Site
 		}
@@ -41,12 +41,12 @@ func (in *insert) siteAt(at place) *kernel.Site {
 	if s := in.knownSite(at); s != nil {
 		return s
 	}
-	known := in.knownSites()
+	known := in.knownPlaces()
 	text := at.text
 	if text == "" {
 		text = at.pos.String()
 	}
-	sites := append([]site{{at, in.effect.Owner.EmitSite(in.effect.Event().Hook, text)}}, known[:min(len(known), maxSites-1)]...)
-	in.sites.Store(&sites)
-	return sites[0].Site
+	places := append([]knownPlace{{at, in.effect.Owner.EmitSite(in.effect.Event().Hook, text)}}, known[:min(len(known), maxPlaces-1)]...)
+	in.places.Store(&places)
+	return places[0].Site
 }

@@ -193,6 +193,7 @@ func Register[T any](v *View, name, label, at string, fn Func[T]) *kernel.Effect
 	var s *slot
 	return v.owner.Add(kernel.Spec{
 		Event: journal.Event{Kind: journal.KindRegister, Type: "handler", Name: label, Hook: name, At: at},
+		Offer: kernel.Offer{Kind: handlerKind, Name: name},
 		Attach: func(e *kernel.Effect) error {
 			if fn == nil {
 				return errors.New("the handler is nil")

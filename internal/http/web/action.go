@@ -49,7 +49,7 @@ func actionOf(h fiber.Handler) *action {
 	return a
 }
 
-func (s *Server) checkActions(set *kernel.Set, at *site) error {
+func (s *Server) checkActions(set *kernel.Set, at *registration) error {
 	for _, h := range at.handlers {
 		if a := actionOf(h); a != nil {
 			if err := s.reg.Resolvable(set, at.owner(), a.service); err != nil {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/gofiber/fiber/v2"
 
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
@@ -28,7 +29,7 @@ func (r *request) answered() {
 	}
 	for _, w := range slices.Backward(r.watchers) {
 		r.become(w.owner)
-		if err := kernel.Protect(func() error { w.fn(owner, pattern); return nil }); err != nil {
+		if err := protect.Call(func() error { w.fn(owner, pattern); return nil }); err != nil {
 			r.server.k.Log.Error("an OnAnswer function failed", "request", r.visit.Name, "owner", w.owner.Name, "error", err)
 		}
 	}

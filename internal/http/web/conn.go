@@ -3,12 +3,15 @@ package web
 import (
 	"errors"
 	"io"
+	"log/slog"
 	"net"
 	"os"
 	"sync/atomic"
 	"time"
 
 	"github.com/valyala/fasthttp"
+
+	"github.com/tenonfx/tenon/internal/base/protect"
 )
 
 // lingerFor is how long a client that is still sending gets to read why it was refused.
@@ -48,7 +51,8 @@ func (c *conn) Read(p []byte) (int, error) {
 	if !c.idle {
 		return c.read(p)
 	}
-	if c.waiting.Store(true); c.port.closing.Load() {
+	c.waiting.Store(true)
+	if c.port.closing.Load() {
 		c.dismiss()
 	}
 	n, err := c.read(p)
@@ -89,7 +93,8 @@ func (c *conn) Write(p []byte) (written int, err error) {
 			}
 		}
 		n, err := c.write(p[written:])
-		if written += n; n == 0 && fresh || !errors.Is(err, os.ErrDeadlineExceeded) || c.ownDeadline.Load() {
+		written += n
+		if n == 0 && fresh || !errors.Is(err, os.ErrDeadlineExceeded) || c.ownDeadline.Load() {
 			return written, err
 		}
 	}
@@ -137,11 +142,13 @@ func (c *conn) closeRequest() {
 }
 
 // serve returns when the connection is over, also if it was hijacked.
-func (c *conn) serve(srv *fasthttp.Server) {
+func (c *conn) serve(srv *fasthttp.Server, log *slog.Logger) {
 	defer c.closeRequest()
 	defer c.abort()
-	// Its errors are those of clients that go away or send nonsense.
-	_ = srv.ServeConn(c)
+	// Its errors are those of clients that go away or send nonsense. A panic costs only this connection.
+	if err := protect.Call(func() error { return srv.ServeConn(c) }); errors.Is(err, protect.ErrPanic) {
+		log.Error("serving a connection failed", "error", err)
+	}
 	for c.hijacked && c.request.Load() != nil {
 		<-c.ended
 	}

@@ -3,20 +3,20 @@ package web
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 
 	"github.com/gofiber/fiber/v2"
 	"github.com/valyala/fasthttp"
 
 	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
 // catcher is an owner's error handler.
 type catcher struct {
-	site
+	registration
 	fn fiber.ErrorHandler
 }
 
@@ -34,9 +34,9 @@ func (r *Router) OnError(at source.Pos, fn fiber.ErrorHandler) *kernel.Effect {
 		Event: event,
 		Attach: func(e *kernel.Effect) error {
 			if other := s.catchers[o]; other != nil {
-				return conflict(&other.site)
+				return conflict(&other.registration)
 			}
-			s.catchers[o] = &catcher{site{effect: e}, fn}
+			s.catchers[o] = &catcher{registration{effect: e}, fn}
 			s.changed(o, false)
 			return nil
 		},
@@ -65,12 +65,13 @@ func (s *Server) handleError(c *fiber.Ctx, err error) error {
 	if r.route != nil && r.route.owner() != s.k.Main {
 		owners = []*kernel.Owner{r.route.owner(), s.k.Main}
 	}
-	err = r.screen(err)
+	err = r.screen(protect.Error(err))
 	for _, o := range owners {
-		if k := r.table.catchers[o]; k != nil {
+		if k := r.table.catchers[o]; k != nil && !r.again {
 			cause := err
 			catch := func(c *fiber.Ctx) error { return k.fn(c, cause) }
-			if err = r.screen(kernel.Protect(func() error { return r.run(&k.site, catch) })); err == nil {
+			err = r.screen(protect.Call(func() error { return r.run(&k.registration, catch) }))
+			if err == nil {
 				return nil
 			}
 		}
@@ -88,7 +89,7 @@ func (s *Server) handleError(c *fiber.Ctx, err error) error {
 // which an error handler might send.
 func (r *request) screen(err error) error {
 	switch {
-	case errors.Is(err, kernel.ErrPanic):
+	case errors.Is(err, protect.ErrPanic):
 		r.report(err)
 		return fiber.ErrInternalServerError
 	case r.base.Err() != nil && (errors.Is(err, context.Canceled) || errors.Is(err, context.Cause(r.base))):
@@ -105,8 +106,7 @@ func (r *request) report(err error) {
 	if r.route != nil {
 		args = append(args, "route", r.route.effect.Event().Name)
 	}
-	// fmt survives an Error method that panics, as that of a nil pointer may.
-	r.server.k.Log.Error("request failed", append(args, "error", fmt.Sprint(err))...)
+	r.server.k.Log.Error("request failed", append(args, "error", err.Error())...)
 }
 
 // plain answers with text, and keeps the headers that middleware has set.

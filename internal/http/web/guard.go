@@ -90,7 +90,7 @@ func (l *lineup) checkAim(m *middleware, routes []*route) error {
 		switch {
 		case rt.owner() != m.owner() || !byPath.hasRoute(rt):
 		case !p.reach.admits(rt):
-			return fmt.Errorf("%w: it guards no route, and %v is not made through its group; add the route there, or use Match on the router", ErrGuard, &rt.site)
+			return fmt.Errorf("%w: it guards no route, and %v is not made through its group; add the route there, or use Match on the router", ErrGuard, &rt.registration)
 		case len(m.Match) > 0 && !slices.ContainsFunc(m.Match, byPath.hasPath):
 			return fmt.Errorf("%w: it guards no route; Match takes whole paths, which here begin with %q", ErrGuard, m.prefix)
 		}
@@ -98,14 +98,14 @@ func (l *lineup) checkAim(m *middleware, routes []*route) error {
 	return nil
 }
 
-// checkHeir keeps middleware that takes the name of a lapsed guard from opening that one's routes.
-func (s *Server) checkHeir(m *middleware, l *lineup) error {
+// checkReplacedGuard refuses middleware that reuses the name of an unloaded guard but covers fewer routes.
+func (s *Server) checkReplacedGuard(m *middleware, l *lineup) error {
 	if s.guards[m.name] == nil {
 		return nil
 	}
 	for _, rt := range s.pickRoutes(l.set) {
 		if err := s.checkGuards(rt, false, l); err != nil {
-			return fmt.Errorf("%v: %w", &rt.site, err)
+			return fmt.Errorf("%v: %w", &rt.registration, err)
 		}
 	}
 	return nil

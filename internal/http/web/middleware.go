@@ -35,7 +35,7 @@ func (p Placement) check() error {
 func (p Placement) anchor() string { return lo.FirstOrEmpty(p.Before) + lo.FirstOrEmpty(p.After) }
 
 type middleware struct {
-	site
+	registration
 	Placement
 	name   string
 	group  uint64
@@ -48,7 +48,7 @@ func (r *Router) Use(at source.Pos, name string, handler fiber.Handler, p Placem
 		Type: "middleware", Name: name, At: r.place(at),
 		Before: lo.FirstOrEmpty(p.Before), After: lo.FirstOrEmpty(p.After),
 	}
-	m := &middleware{site: site{handlers: []fiber.Handler{handler}}, Placement: p, name: name, group: lo.LastOrEmpty(r.groups), prefix: r.prefix}
+	m := &middleware{registration: registration{handlers: []fiber.Handler{handler}}, Placement: p, name: name, group: lo.LastOrEmpty(r.groups), prefix: r.prefix}
 	err := errors.Join(p.check(), checkHandlers(m.handlers))
 	if name == "" || name[0] == '/' || strings.TrimSpace(name) != name {
 		err = errors.New(`Use takes a name first, such as "auth"; give paths to Match`)
@@ -78,13 +78,13 @@ func (s *Server) addMiddleware(m *middleware) error {
 	set := m.owner().Set()
 	for _, other := range s.middleware[m.name] {
 		if set.Has(other.owner()) {
-			return conflict(&other.site)
+			return conflict(&other.registration)
 		}
 	}
 	s.middleware.add(m.name, m)
 	if s.served(m.owner()) {
 		l := s.arrange(set)
-		if err := errors.Join(l.checkAnchor(m), s.checkActions(set, &m.site), s.checkHeir(m, l)); err != nil {
+		if err := errors.Join(l.checkAnchor(m), s.checkActions(set, &m.registration), s.checkReplacedGuard(m, l)); err != nil {
 			s.middleware.remove(m.name, m)
 			return err
 		}

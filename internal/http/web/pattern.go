@@ -8,6 +8,8 @@ import (
 
 	"github.com/gofiber/fiber/v2"
 	"github.com/gofiber/fiber/v2/utils"
+
+	"github.com/tenonfx/tenon/internal/base/protect"
 )
 
 // pattern is the path of a route, in Fiber's syntax.
@@ -108,14 +110,15 @@ func checkConstraints(list string) error {
 }
 
 // tryPattern has Fiber parse the text both ways that it will, because it panics on what it dislikes.
-func tryPattern(text string) (err error) {
-	defer func() {
-		if v := recover(); v != nil {
-			err = fmt.Errorf("the pattern cannot be parsed: %v", v)
-		}
-	}()
-	fiber.RoutePatternMatch("/", text)
-	fiber.RoutePatternMatch("/", text, fiber.Config{CaseSensitive: true, StrictRouting: true})
+func tryPattern(text string) error {
+	err := protect.Call(func() error {
+		fiber.RoutePatternMatch("/", text)
+		fiber.RoutePatternMatch("/", text, fiber.Config{CaseSensitive: true, StrictRouting: true})
+		return nil
+	})
+	if err != nil {
+		return fmt.Errorf("the pattern cannot be parsed: %s", protect.Brief(err))
+	}
 	return nil
 }
 

@@ -66,7 +66,8 @@ func (s *Server) transport(cfg Config) *fasthttp.Server {
 		Handler: func(fctx *fasthttp.RequestCtx) {
 			c := fctx.Conn().(*conn)
 			c.closeRequest()
-			if s.serve(c, fctx); c.port.closing.Load() && !fctx.Hijacked() {
+			s.serve(c, fctx)
+			if c.port.closing.Load() && !fctx.Hijacked() {
 				fctx.SetConnectionClose()
 			}
 		},
@@ -107,7 +108,7 @@ func (s *Server) accept(p *port, srv *fasthttp.Server) {
 		p.conns.Store(c, nil)
 		serving.Go(func() {
 			defer p.conns.Delete(c)
-			c.serve(srv)
+			c.serve(srv, s.k.Log)
 		})
 	}
 }

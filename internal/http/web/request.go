@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/gofiber/fiber/v2"
 
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/di/scope"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -39,15 +41,13 @@ type progress struct {
 	// Used by the goroutine that runs the handlers.
 	ctx      context.Context // the last that was put in c; its frame has owner
 	owner    *kernel.Owner
-	entered  []*kernel.Owner
-	buf      [4]*kernel.Owner
 	ran      []*placed
-	route    *entry
+	route    *row
 	routed   line // by which it came to its route, or before that to its shard
 	err      error
-	culprit  *site         // where err or a panic came from
+	culprit  *registration // where err or a panic came from
 	streamer *kernel.Owner // whose handler made the response a stream, or hijacked it
-	streams  []*stream
+	bodies   []*writtenBody
 	watchers []watcher
 	again    bool // it came to a paused owner
 }
@@ -58,13 +58,16 @@ func requestOf(c *fiber.Ctx) *request {
 	return r
 }
 
-// begin takes over c, and the reference to the table's hold.
-func (s *Server) begin(t *table, cn *conn, c *fiber.Ctx) *request {
+// begin takes over c, the reference to the table's hold, and pass, which is nil unless the request is passing.
+func (s *Server) begin(t *table, cn *conn, c *fiber.Ctx, pass *kernel.Hold) *request {
 	r := &request{server: s, conn: cn, progress: s.spare.Get().(*progress)}
-	r.table, r.c, r.routed, r.entered = t, c, lineOf(c), r.buf[:0]
-	info := kernel.VisitInfo{Kind: "request", Name: c.Method() + " " + c.Path(), Request: r}
-	r.base = s.k.Begin(context.Background(), &r.visit, t.set, info)
+	r.table, r.c, r.routed = t, c, lineOf(c)
+	info := kernel.VisitInfo{Kind: "request", Name: c.Method() + " " + c.Path(), Request: r, Passing: pass != nil}
+	r.base = s.k.Begin(context.Background(), &r.visit, nil, t.set, info)
 	r.visit.Keep(t.hold)
+	if pass != nil {
+		r.visit.Keep(pass)
+	}
 	r.scope = s.reg.Open(r.base, &r.visit, c)
 	c.Context().SetUserValue(requestKey{}, r)
 	c.SetUserContext(r.base)
@@ -73,9 +76,9 @@ func (s *Server) begin(t *table, cn *conn, c *fiber.Ctx) *request {
 }
 
 // run calls a handler as its owner.
-func (r *request) run(at *site, h fiber.Handler) (err error) {
+func (r *request) run(at *registration, h fiber.Handler) (err error) {
 	o, caller := at.owner(), r.owner
-	if !r.enter(o) {
+	if !r.visit.Enter(o, kernel.Inside) {
 		return fiber.ErrServiceUnavailable
 	}
 	outer := r.ctx
@@ -83,13 +86,14 @@ func (r *request) run(at *site, h fiber.Handler) (err error) {
 	inner, returned := r.ctx, false
 	defer func() {
 		if !returned {
-			err = kernel.ErrPanic
+			err = protect.ErrPanic
 		}
 		if err != nil && !errors.Is(err, r.err) {
 			r.err, r.culprit = err, at
 		}
-		if r.streamer == nil && r.streaming() {
-			r.streamer = o
+		if r.streaming() {
+			r.streamer = cmp.Or(r.streamer, o)
+			r.protectResponse(o)
 		}
 		switch {
 		case caller == nil:
@@ -101,26 +105,17 @@ func (r *request) run(at *site, h fiber.Handler) (err error) {
 			r.become(caller)
 		}
 	}()
-	err = h(r.c)
+	err = protect.Error(h(r.c))
 	returned = true
 	return err
-}
-
-func (r *request) enter(o *kernel.Owner) bool {
-	if !slices.Contains(r.entered, o) {
-		if !r.visit.Enter(o) {
-			return false
-		}
-		r.entered = append(r.entered, o)
-	}
-	return true
 }
 
 // become makes the user context o's. It wraps and never alters: others may hold what was there,
 // and it may have a middleware's values and deadline. It reports whether no handler had replaced it.
 func (r *request) become(o *kernel.Owner) (untouched bool) {
 	ctx := r.c.UserContext()
-	if untouched = ctx == r.ctx; o != r.owner || !untouched {
+	untouched = ctx == r.ctx
+	if o != r.owner || !untouched {
 		r.owner, r.ctx = o, kernel.With(ctx, kernel.Frame{Owner: o, Visit: &r.visit, Scope: r.scope})
 		r.c.SetUserContext(r.ctx)
 	}
@@ -137,22 +132,25 @@ func (r *request) first(p *placed) bool {
 }
 
 // arrive is the first handler of a route. From here the request delays only the owners it can reach.
-func (e *entry) arrive(c *fiber.Ctx) error {
+func (e *row) arrive(c *fiber.Ctx) error {
 	r := requestOf(c)
 	if r.route == nil {
 		e.once.Do(func() { r.table.survey(e) })
 		if e.direct {
-			r.enter(e.owner())
+			r.visit.Enter(e.owner(), kernel.Inside)
 		}
 		for _, o := range e.near {
-			r.visit.Near(o)
+			r.visit.Enter(o, kernel.Near)
 		}
 		for _, p := range e.recheck {
-			if !slices.Contains(r.ran, p) && p.reach.hasRequest(c) {
-				r.visit.Near(p.owner())
+			if !slices.Contains(r.ran, p) && !r.table.set.Paused(p.owner()) && p.reach.hasRequest(c) {
+				r.visit.Enter(p.owner(), kernel.Near)
 			}
 		}
 		r.visit.Drop(r.table.hold)
+		if !r.visit.Passing { // that keeps the route for which it was let in
+			r.visit.Route.Store(e.id())
+		}
 	}
 	r.route, r.routed = e, lineOf(c)
 	return c.Next()
@@ -166,6 +164,7 @@ func (r *request) streaming() bool {
 func (r *request) handOver() {
 	streaming := r.streamer != nil && r.streaming()
 	if streaming {
+		r.protectHijack()
 		r.scope.Detach(r.streamer) // which leaves the other owners
 		r.visit.Unpin()
 	} else if r.route == nil {
@@ -173,7 +172,8 @@ func (r *request) handOver() {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.handled = true; r.cut && streaming {
+	r.handled = true
+	if r.cut && streaming {
 		r.conn.abort()
 	}
 }
@@ -182,7 +182,8 @@ func (r *request) handOver() {
 func (r *request) Cut() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.cut = true; r.handled && !r.closed {
+	r.cut = true
+	if r.handled && !r.closed {
 		r.conn.abort()
 	}
 }
@@ -196,9 +197,10 @@ func (r *request) Close() error {
 	if again {
 		return nil
 	}
-	for _, s := range r.streams {
+	for _, s := range r.bodies {
 		s.finish()
 	}
+	r.closeLocals()
 	if err := r.scope.Close(); err != nil {
 		r.server.k.Log.Error("closing the services of a request failed", "request", r.visit.Name, "error", err)
 	}

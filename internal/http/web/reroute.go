@@ -83,7 +83,7 @@ func unlessScout(h fiber.Handler) fiber.Handler {
 
 // scouted returns the handlers of a route such that a scout passes them, and stops after the last
 // if the request is in that route.
-func (e *entry) scouted(chain []fiber.Handler) []fiber.Handler {
+func (e *row) scouted(chain []fiber.Handler) []fiber.Handler {
 	for i, h := range chain {
 		chain[i] = unlessScout(h)
 	}

@@ -42,26 +42,28 @@ func (r *Router) place(caller source.Pos) string {
 	return caller.String()
 }
 
-// site is a registration with handlers.
-type site struct {
+// registration is a registration with handlers.
+type registration struct {
 	effect   *kernel.Effect
 	handlers []fiber.Handler
 }
 
-func (s *site) owner() *kernel.Owner { return s.effect.Owner }
+func (s *registration) owner() *kernel.Owner { return s.effect.Owner }
 
-func (s *site) String() string {
+func (s *registration) String() string {
 	e := s.effect.Event()
 	return fmt.Sprintf("%s %q of %s", e.Type, e.Name, s.effect.Where())
 }
 
 type route struct {
-	site
+	registration
 	method  string
 	pattern pattern
 	names   []string
 	groups  []uint64
 }
+
+func (rt *route) id() uint64 { return rt.effect.Event().Seq }
 
 func (rt *route) answers(method string) bool {
 	return rt.method == method || rt.method == MethodAll || rt.method == fiber.MethodGet && method == fiber.MethodHead
@@ -142,11 +144,11 @@ func (s *Server) addRoute(rt *route) error {
 	set := rt.owner().Set()
 	for _, other := range s.routes[rt.pattern.key] {
 		if set.Has(other.owner()) && rt.clashes(other) {
-			return conflict(&other.site)
+			return conflict(&other.registration)
 		}
 	}
 	if s.served(rt.owner()) {
-		if err := errors.Join(s.checkGuards(rt, true, s.arrange(set)), s.checkActions(set, &rt.site)); err != nil {
+		if err := errors.Join(s.checkGuards(rt, true, s.arrange(set)), s.checkActions(set, &rt.registration)); err != nil {
 			return err
 		}
 	}
@@ -161,6 +163,6 @@ func (s *Server) routeChanged(rt *route) {
 	s.changed(rt.owner(), len(rt.names) > 0)
 }
 
-func conflict(first *site) error {
+func conflict(first *registration) error {
 	return fmt.Errorf("%w as %v; rename or remove one of them", ErrConflict, first)
 }

@@ -63,20 +63,20 @@ func (s *Server) Configure(cfg Config) {
 func (s *Server) Prepare(next *kernel.Set) (publish func(), err error) {
 	l, routes := s.arrange(next), s.pickRoutes(next)
 	var errs []error
-	fault := func(at *site, err error) {
+	fault := func(at *registration, err error) {
 		if err != nil {
-			errs = append(errs, fmt.Errorf("%v: %w", at, err))
+			errs = append(errs, kernel.Blame(at.owner().Name, fmt.Errorf("%v: %w", at, err)))
 		}
 	}
 	// What is served was checked when it came. Main's Actions must not pin the plugins that they use.
-	fresh := func(at *site) bool { return !s.booted || !s.k.Current().Has(at.owner()) }
+	fresh := func(at *registration) bool { return !s.booted || !s.k.Current().Has(at.owner()) }
 	for _, m := range l.all {
 		if other := l.byName[m.name]; other != m {
-			fault(&m.site, conflict(&other.site))
-		} else if fresh(&m.site) {
-			fault(&m.site, l.checkAnchor(m))
-			fault(&m.site, l.checkAim(m, routes))
-			fault(&m.site, s.checkActions(next, &m.site))
+			fault(&m.registration, conflict(&other.registration))
+		} else if fresh(&m.registration) {
+			fault(&m.registration, l.checkAnchor(m))
+			fault(&m.registration, l.checkAim(m, routes))
+			fault(&m.registration, s.checkActions(next, &m.registration))
 		}
 	}
 	var last *kernel.Owner
@@ -90,14 +90,15 @@ func (s *Server) Prepare(next *kernel.Set) (publish func(), err error) {
 				break
 			}
 			if next.Has(other.owner()) && rt.clashes(other) {
-				fault(&rt.site, conflict(&other.site))
+				fault(&rt.registration, conflict(&other.registration))
 			}
 		}
 		if rt.owner() != last {
-			last, lastIsFresh = rt.owner(), fresh(&rt.site)
+			last, lastIsFresh = rt.owner(), fresh(&rt.registration)
 		}
-		if fault(&rt.site, s.checkGuards(rt, lastIsFresh, l)); lastIsFresh {
-			fault(&rt.site, s.checkActions(next, &rt.site))
+		fault(&rt.registration, s.checkGuards(rt, lastIsFresh, l))
+		if lastIsFresh {
+			fault(&rt.registration, s.checkActions(next, &rt.registration))
 		}
 	}
 	if more := len(errs) - maxErrors; more > 0 {

@@ -16,24 +16,24 @@ const shardSize = 16
 // share their first three characters, so each shard has an app of its own. Shards are worked out
 // when a request first needs them: a change then costs little, however many routes there are.
 type shard struct {
-	table   *table
-	entries []*entry // those whose prefixes are above, at or below the shard's
-	length  int      // of the prefix
+	table  *table
+	rows   []*row // those whose prefixes are above, at or below the shard's
+	length int    // of the prefix
 
 	splitOnce, buildOnce sync.Once
 	below                map[string]*shard // by the next segment of the path, in lower case
 	app                  *fiber.App        // for the paths that no shard below takes
 }
 
-func (s *shard) isBelow(e *entry) bool { return len(e.pattern.prefix) > s.length }
+func (s *shard) isBelow(e *row) bool { return len(e.pattern.prefix) > s.length }
 
 func (s *shard) split() {
-	if len(s.entries) <= shardSize {
+	if len(s.rows) <= shardSize {
 		return
 	}
 	s.below = map[string]*shard{}
-	var above []*entry
-	for rest, n := s.entries, 0; len(rest) > 0; rest = rest[n:] {
+	var above []*row
+	for rest, n := s.rows, 0; len(rest) > 0; rest = rest[n:] {
 		if n = 1; !s.isBelow(rest[0]) {
 			above = append(above, rest[0])
 			continue
@@ -45,17 +45,17 @@ func (s *shard) split() {
 			n++
 		}
 		if sub := s.below[segment]; sub != nil {
-			sub.entries = append(sub.entries, rest[:n]...)
+			sub.rows = append(sub.rows, rest[:n]...)
 		} else {
-			s.below[segment] = &shard{table: s.table, entries: rest[:n:n], length: len(prefix)}
+			s.below[segment] = &shard{table: s.table, rows: rest[:n:n], length: len(prefix)}
 		}
 	}
 	if len(above) == 0 {
 		return
 	}
 	for _, sub := range s.below {
-		sub.entries = append(sub.entries, above...)
-		slices.SortFunc(sub.entries, func(a, b *entry) int { return cmp.Compare(a.index, b.index) })
+		sub.rows = append(sub.rows, above...)
+		slices.SortFunc(sub.rows, func(a, b *row) int { return cmp.Compare(a.index, b.index) })
 	}
 }
 
@@ -67,11 +67,11 @@ func within(path, prefix string) bool {
 func (s *shard) build() {
 	switch t := s.table; {
 	case len(s.below) > 0:
-		s.app = t.newApp(slices.DeleteFunc(slices.Clone(s.entries), s.isBelow), false)
+		s.app = t.newApp(slices.DeleteFunc(slices.Clone(s.rows), s.isBelow), false)
 	case s == t.root:
 		s.app = t.whole()
 	default:
-		s.app = t.newApp(s.entries, false)
+		s.app = t.newApp(s.rows, false)
 	}
 }
 
@@ -99,7 +99,7 @@ func (s *shard) find(path []byte) *fiber.App {
 
 // newApp returns an app with the global middleware and these routes. Unless they are all of the
 // table's, it has checkpoints wherever a request may turn out to need another.
-func (t *table) newApp(entries []*entry, whole bool) *fiber.App {
+func (t *table) newApp(rows []*row, whole bool) *fiber.App {
 	app := fiber.New(t.config)
 	var global []any
 	for _, p := range t.global {
@@ -112,16 +112,16 @@ func (t *table) newApp(entries []*entry, whole bool) *fiber.App {
 		app.Use(global...)
 	}
 	heads := map[string]bool{} // a GET route leaves HEAD to a route that is there for it
-	for _, e := range entries {
+	for _, e := range rows {
 		if e.method == fiber.MethodHead {
 			heads[e.pattern.key] = true
 		}
 	}
-	for _, e := range entries {
+	for _, e := range rows {
 		chain := slices.Concat([]fiber.Handler{e.arrive}, shutters(e.route, t.lineup, t.lapsed), t.chain(e))
 		if !whole {
 			chain = append(chain, t.afterRoute)
-		} else if len(entries) > shardSize {
+		} else if len(rows) > shardSize {
 			chain = e.scouted(chain)
 		}
 		for _, method := range fiber.DefaultMethods {

@@ -21,14 +21,14 @@ type table struct {
 	global   []*placed
 	late     []*placed // may be still to run when a route is chosen
 	lapsed   map[string]*guard
-	entries  []*entry
+	rows     []*row
 	catchers map[*kernel.Owner]*catcher
 	root     *shard
 	whole    func() *fiber.App // has every route
 }
 
-// entry is a route in a table.
-type entry struct {
+// row is a route in a table.
+type row struct {
 	*route
 	index int
 
@@ -41,13 +41,11 @@ type entry struct {
 
 func (s *Server) build(l *lineup, routes []*route) *table {
 	t := &table{
-		lineup: l,
-		config: fiber.Config{Immutable: true, BodyLimit: s.cfg.BodyLimit, ErrorHandler: s.handleError, DisableStartupMessage: true},
-		lapsed: lo.PickBy(s.guards, func(_ string, g *guard) bool { return g.lapsed }),
-		catchers: lo.PickBy(s.catchers, func(o *kernel.Owner, _ *catcher) bool {
-			return l.set.Has(o) && !l.set.Paused(o)
-		}),
-		entries: make([]*entry, len(routes)),
+		lineup:   l,
+		config:   fiber.Config{Immutable: true, BodyLimit: s.cfg.BodyLimit, ErrorHandler: s.handleError, DisableStartupMessage: true},
+		lapsed:   lo.PickBy(s.guards, func(_ string, g *guard) bool { return g.lapsed }),
+		catchers: lo.PickBy(s.catchers, func(o *kernel.Owner, _ *catcher) bool { return l.set.Has(o) }),
+		rows:     make([]*row, len(routes)),
 	}
 	for _, p := range l.running {
 		t.owners = append(t.owners, p.owner())
@@ -58,15 +56,16 @@ func (s *Server) build(l *lineup, routes []*route) *table {
 			t.late = append(t.late, p)
 		}
 	}
-	entries := make([]entry, len(routes))
+	rows := make([]row, len(routes))
 	for i, rt := range routes {
-		entries[i] = entry{route: rt, index: i}
-		if t.entries[i] = &entries[i]; i == 0 || rt.owner() != routes[i-1].owner() {
+		rows[i] = row{route: rt, index: i}
+		t.rows[i] = &rows[i]
+		if i == 0 || rt.owner() != routes[i-1].owner() {
 			t.owners = append(t.owners, rt.owner())
 		}
 	}
-	t.root = &shard{table: t, entries: t.entries}
-	t.whole = sync.OnceValue(func() *fiber.App { return t.newApp(t.entries, true) })
+	t.root = &shard{table: t, rows: t.rows}
+	t.whole = sync.OnceValue(func() *fiber.App { return t.newApp(t.rows, true) })
 	t.owners = slices.DeleteFunc(lo.Uniq(t.owners), l.set.Paused)
 	t.hold, _ = kernel.NewHold(t.owners)
 	return t
@@ -80,7 +79,7 @@ func (rt *route) brings(p *placed) (may, plainly bool) {
 }
 
 // needs returns the route's own owner, and those of the middleware that it brings in.
-func (t *table) needs(e *entry) []*kernel.Owner {
+func (t *table) needs(e *row) []*kernel.Owner {
 	owners := []*kernel.Owner{e.owner()}
 	for _, p := range t.late {
 		if _, plainly := e.brings(p); plainly {
@@ -110,13 +109,13 @@ func shutters(rt *route, l *lineup, lapsed map[string]*guard) (handlers []fiber.
 
 // chain returns the middleware that runs once the route is chosen, then the route's handlers.
 // Guards get a second look here, because a middleware after them may have rewritten the path.
-func (t *table) chain(e *entry) (handlers []fiber.Handler) {
+func (t *table) chain(e *row) (handlers []fiber.Handler) {
 	for _, p := range t.late {
 		if may, _ := e.brings(p); !may {
 			continue
 		}
 		named := slices.Contains(e.names, p.name)
-		run := t.step(&p.site, p.handlers[0])
+		run := t.step(&p.registration, p.handlers[0])
 		handlers = append(handlers, func(c *fiber.Ctx) error {
 			if (named || p.reach.hasRequest(c)) && requestOf(c).first(p) {
 				return run(c)
@@ -125,13 +124,13 @@ func (t *table) chain(e *entry) (handlers []fiber.Handler) {
 		})
 	}
 	for _, h := range e.handlers {
-		handlers = append(handlers, t.step(&e.site, h))
+		handlers = append(handlers, t.step(&e.registration, h))
 	}
 	return handlers
 }
 
 func (t *table) globalStep(p *placed) fiber.Handler {
-	run := t.step(&p.site, p.handlers[0])
+	run := t.step(&p.registration, p.handlers[0])
 	if p.reach.anyPath() {
 		return run
 	}
@@ -144,20 +143,22 @@ func (t *table) globalStep(p *placed) fiber.Handler {
 	}
 }
 
-func (t *table) step(at *site, h fiber.Handler) fiber.Handler {
-	if t.set.Paused(at.owner()) {
-		return func(c *fiber.Ctx) error {
-			requestOf(c).again = true
+func (t *table) step(at *registration, h fiber.Handler) fiber.Handler {
+	paused := t.set.Paused(at.owner())
+	return func(c *fiber.Ctx) error {
+		r := requestOf(c)
+		if paused && !r.visit.Passing {
+			r.again = true
 			return fiber.ErrServiceUnavailable
 		}
+		return r.run(at, h)
 	}
-	return func(c *fiber.Ctx) error { return requestOf(c).run(at, h) }
 }
 
 // survey works out what a request that has reached the route may yet come to.
-func (t *table) survey(e *entry) {
+func (t *table) survey(e *row) {
 	owners := t.needs(e)
-	for _, later := range t.entries[e.index+1:] {
+	for _, later := range t.rows[e.index+1:] {
 		if (e.answers(later.method) || later.answers(e.method)) && e.pattern.overlaps(later.pattern) {
 			owners = append(owners, t.needs(later)...)
 		}
@@ -172,16 +173,18 @@ func (t *table) survey(e *entry) {
 	}
 }
 
-// waits reports whether the request is bound for a paused owner, before any handler has seen it.
-func (t *table) waits(c *fiber.Ctx) bool {
-	if slices.ContainsFunc(t.global, func(p *placed) bool { return t.set.Paused(p.owner()) && p.reach.hasRequest(c) }) {
-		return true
+// foresee tells, before any handler has seen the request, whether it is bound for a paused owner,
+// and if so by which route, and whether only for that owner's middleware.
+func (t *table) foresee(c *fiber.Ctx) (route uint64, paused, onlyMiddleware bool) {
+	if !t.set.HasPaused() {
+		return 0, false, false
 	}
+	paused = slices.ContainsFunc(t.global, func(p *placed) bool { return t.set.Paused(p.owner()) && p.reach.hasRequest(c) })
 	path := trimSlashes(utils.ToLower(c.Path()))
-	for _, e := range t.entries {
+	for _, e := range t.rows {
 		if e.answers(c.Method()) && e.pattern.matches(path) {
-			return slices.ContainsFunc(t.needs(e), t.set.Paused)
+			return e.id(), paused || slices.ContainsFunc(t.needs(e), t.set.Paused), !t.set.Paused(e.owner())
 		}
 	}
-	return false
+	return 0, paused, true
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
@@ -54,20 +55,13 @@ func (f *fan) Enabled(ctx context.Context, level slog.Level) bool {
 }
 
 func (f *fan) Handle(ctx context.Context, r slog.Record) (err error) {
-	if h := f.base(); h.Enabled(ctx, r.Level) {
-		err = h.Handle(ctx, r.Clone())
-	}
+	err = protect.Call(func() error { return handle(ctx, f.base(), r) }) // it formats the plugins' values
 	set := f.owner.Set()
 	for _, a := range *f.hub.added.Load() {
 		if !set.Has(a.owner) {
 			continue
 		}
-		err = errors.Join(err, a.use(func() error {
-			if !a.Enabled(ctx, r.Level) {
-				return nil
-			}
-			return f.apply(a.Handler).Handle(ctx, r.Clone())
-		}))
+		err = errors.Join(err, a.use(func() error { return handle(ctx, f.apply(a.Handler), r) }))
 	}
 	return err
 }
@@ -83,4 +77,11 @@ func (f *fan) WithGroup(name string) slog.Handler {
 
 func (f *fan) then(with func(slog.Handler) slog.Handler) slog.Handler {
 	return &fan{hub: f.hub, owner: f.owner, with: append(slices.Clip(f.with), with)}
+}
+
+func handle(ctx context.Context, h slog.Handler, r slog.Record) error {
+	if !h.Enabled(ctx, r.Level) {
+		return nil
+	}
+	return h.Handle(ctx, r.Clone())
 }

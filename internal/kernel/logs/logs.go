@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -115,4 +116,4 @@ func (a *added) use(fn func() error) error {
 }
 
 //go:noinline
-func deliver(fn func() error) error { return kernel.Protect(fn) }
+func deliver(fn func() error) error { return protect.Call(fn) }

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/base/protect"
 )
 
 const (
@@ -68,7 +69,7 @@ func (f *File) writeRecords(records iter.Seq[record], start time.Time) {
 		// The logger is user code, which may record: the queue must keep moving meanwhile.
 		go func() {
 			defer close(warned)
-			defer func() { _ = recover() }() // as in logSink.log
+			defer protect.Catch(new(error)) // as in logSink.log
 			cmp.Or(f.Log, slog.Default()).Warn("the journal is not being written to disk", "dir", f.Dir, "error", err)
 		}()
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/base/protect"
 )
 
 // AttachLog logs the journal to h: failures as warnings, plugin changes as information, and the
@@ -27,7 +28,7 @@ func (s logSink) Write(events []journal.Event) {
 // log ignores a handler's error, as slog.Logger does, and its panic: there is nowhere to report
 // either, and no caller on this goroutine to recover.
 func (s logSink) log(e *journal.Event) {
-	defer func() { _ = recover() }()
+	defer protect.Catch(new(error))
 	if ctx := context.Background(); s.h.Enabled(ctx, level(e)) {
 		_ = s.h.Handle(ctx, logRecord(e))
 	}

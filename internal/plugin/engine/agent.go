@@ -8,7 +8,6 @@ import (
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/internal/base/directive"
-	"github.com/tenonfx/tenon/internal/cluster/bus"
 	"github.com/tenonfx/tenon/internal/config/settings"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/plugin/catalog"
@@ -31,23 +30,22 @@ type AgentPart struct {
 // IsAgentPart reports whether the instance is one.
 func (in *Instance) IsAgentPart() bool { return in.entry != nil && in.entry.PartOf != "" }
 
-func (h *Host) isAgent() bool { return h.peers.child != nil && h.peers.child.Self.Role == bus.Agent }
-
 // withAgentParts puts each part after its plugin, and main's last.
-func (h *Host) withAgentParts(entries []*catalog.Entry) []*catalog.Entry {
-	if h.peers.child != nil && !h.isAgent() {
+func (env *environment) withAgentParts(entries []*catalog.Entry) []*catalog.Entry {
+	if env.role.Worker {
 		return entries
 	}
 	all := make([]*catalog.Entry, 0, len(entries))
 	for _, e := range entries {
-		if all = append(all, e); e.Decl != nil {
+		all = append(all, e)
+		if e.Decl != nil {
 			all = append(all, agentEntry(e.Name, e.Decl.Payloads, append([]catalog.Dependency{{Name: e.Name}},
 				lo.Map(e.Dependencies, func(d catalog.Dependency, _ int) catalog.Dependency {
 					return catalog.Dependency{Name: d.Name + agentSuffix, Optional: true}
 				})...))...)
 		}
 	}
-	all = append(all, agentEntry(kernel.MainName, h.main.payloads, nil)...)
+	all = append(all, agentEntry(kernel.MainName, env.payloads, nil)...)
 	if len(all) > len(entries) {
 		known := byEntryName(all)
 		for _, e := range all {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/samber/lo"
+	"go.uber.org/dig"
 
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/base/directive"
@@ -14,138 +15,161 @@ import (
 	"github.com/tenonfx/tenon/internal/kernel/logs"
 )
 
-// boot returns the batch of all plugins and main.
-func (h *Host) boot() *batch {
-	return &batch{h: h, members: append(slices.Clone(h.loaded), h.main), plugins: h.loaded, set: h.k.Current()}
+// Boot takes the host from fx.New to running, and stops it.
+type Boot struct {
+	*builder
+	changer         *Changer
+	inventory       *inventory
+	cluster         Cluster
+	container       *dig.Container
+	events          events
+	building, built bool
+}
+
+// all returns the cohort of all plugins and main.
+func (b *Boot) all() *cohort {
+	loaded := b.inventory.loaded
+	return &cohort{k: b.k, hooks: b.hooks, members: append(slices.Clone(loaded), b.main), plugins: loaded, set: b.k.Current()}
 }
 
 // Configure is the first part of fx.New: it finds the plugins and settles config. payloads are main's.
 // Only the first call does anything: after a failure, fx makes no other.
-func (h *Host) Configure(payloads []any) (err error) {
-	if h.main.unit != nil {
+func (b *Boot) Configure(payloads []any) (err error) {
+	if b.main.unit != nil {
 		return nil
 	}
-	h.main.payloads = payloads
+	b.main.payloads = payloads
 	if log, ok := lo.Last(directive.Of[LogHandler](payloads)); ok {
 		if log.Handler == nil {
 			return fmt.Errorf("app.LogHandler (%s): the handler is nil", log.At)
 		}
-		h.logs.SetBase(logs.Detach(log.Handler))
+		b.logs.SetBase(logs.Detach(log.Handler))
 	}
-	if h.peers.child, _ = lo.Last(directive.Of[Child](payloads)); h.peers.child != nil {
-		h.peers.child.Host = h
-	}
-	if err := h.findPlugins(); err != nil {
+	b.env.payloads, b.env.role = payloads, b.cluster.Role(payloads, b)
+	if err := b.findPlugins(); err != nil {
 		return err
 	}
-	b := h.boot()
-	ctx, end := b.enter(context.Background())
+	all := b.all()
+	ctx, end := all.enter(context.Background())
 	defer end()
-	loading, cancel := context.WithTimeout(ctx, h.k.Timeouts().LoadTimeout)
+	loading, cancel := context.WithTimeout(ctx, b.k.Timeouts().LoadTimeout)
 	defer cancel()
-	if err := b.resolve(loading); err != nil {
+	if err := all.resolve(loading); err != nil {
 		return err
 	}
-	if err := h.checkTestSettings(); err != nil {
+	if err := b.checkTestSettings(); err != nil {
 		return err
 	}
-	store, err := h.readConfig(h.loaded, nil)
+	store, err := b.env.readConfig(b.inventory.loaded, nil)
 	if err != nil {
 		return err
 	}
-	h.applyCore(store)
-	h.openJournal(store)
-	h.warnOfMisnamed()
+	b.applyCore(store)
+	b.openJournal(store)
+	b.env.warnOfMisnamed(b.k.Log)
 
-	ctx, cancel = context.WithTimeout(ctx, h.k.Timeouts().LoadTimeout)
+	ctx, cancel = context.WithTimeout(ctx, b.k.Timeouts().LoadTimeout)
 	defer cancel()
-	if err := b.settle(ctx, store, h.coreSections()); err != nil {
+	if err := all.settle(ctx, store, b.env.core); err != nil {
 		return err
 	}
-	h.sets = store.Sets()
-	h.applyCore(store)
-	if err := h.front.Configure(store); err != nil {
+	b.inventory.sets = store.Sets()
+	b.applyCore(store)
+	if err := b.front.Configure(store); err != nil {
 		return err
 	}
-	if err := b.phase(ctx, order.ConfigDidLoad); err != nil {
+	if err := all.phase(ctx, order.ConfigDidLoad); err != nil {
 		return err
 	}
-	h.k.Main.Reach(order.Exports)
-	if h.main.unit, err = h.services.Main(payloads); err != nil {
+	b.k.Main.Reach(order.Exports)
+	b.main.unit, err = b.services.Main(payloads)
+	if err != nil {
 		return err
 	}
-	return h.main.unit.Provide(h.container)
+	return b.main.unit.Provide(b.container)
 }
 
-func (h *Host) findPlugins() (err error) {
-	if err := h.findEnvironment(); err != nil {
+func (b *Boot) findPlugins() (err error) {
+	if err := b.env.find(b.front.Sections()); err != nil {
 		return err
 	}
-	if h.entries, err = h.readCatalog(); err != nil {
-		return err
-	}
-	h.enabled = enabled(h.entries)
-	if err := h.openStore(); err != nil {
-		return err
-	}
-	if err := h.joinPeers(); err != nil {
-		return err
-	}
-	if err := h.readChanges(); err != nil {
-		return err
-	}
-	h.applyOverrides(false)
-	ordered, err := orderWanted(h.entries, enabled(h.entries))
+	b.inventory.entries, err = b.env.readCatalog()
 	if err != nil {
 		return err
 	}
-	for _, e := range h.entries {
+	b.inventory.enabled = enabled(b.inventory.entries)
+	if err := b.openStore(); err != nil {
+		return err
+	}
+	if err := b.join(); err != nil {
+		return err
+	}
+	b.inventory.ledger.Apply(byEntryName(b.inventory.entries), false, b.inventory.followed)
+	ordered, err := orderWanted(b.inventory.entries, enabled(b.inventory.entries))
+	if err != nil {
+		return err
+	}
+	for _, e := range b.inventory.entries {
 		if e.Off != "" {
-			h.k.Journal.Record(new(statusEvent(e, journal.Disabled, e.Off)))
+			b.k.Journal.Record(new(statusEvent(e, journal.Disabled, e.Off)))
 		}
 	}
 	for _, e := range ordered {
-		h.loaded = append(h.loaded, h.newInstance(h.k.NewOwner(e.Name), e))
+		b.inventory.loaded = append(b.inventory.loaded, b.newInstance(b.k.NewOwner(e.Name), e))
 	}
 	// No request comes before the listener opens, and a boot that hangs shows in the journal's state.
-	h.k.Adopt(h.newBatch(h.loaded, h.loaded).set)
+	b.k.Adopt(b.newCohort(b.inventory.loaded, b.inventory.loaded).set)
 	return nil
 }
 
+// join reads what operators have decided, and finds the other processes.
+func (b *Boot) join() error {
+	ctx, cancel := context.WithTimeout(context.Background(), b.k.Timeouts().LoadTimeout)
+	defer cancel()
+	decisions := b.inventory.ledger
+	if b.events.log != nil {
+		if err := decisions.Open(ctx, b.events.log.Store()); err != nil {
+			return err
+		}
+	}
+	return b.cluster.Join(ctx, lo.Ternary(b.events.private, nil, b.events.log), b.changer, decisions.AtBoot())
+}
+
 // Build is the second part of fx.New: main's exports, then the plugins. It too runs once.
-func (h *Host) Build() error {
-	if h.built {
+func (b *Boot) Build() error {
+	if b.built {
 		return nil
 	}
-	if h.building {
+	if b.building {
 		return errors.New("main exports a service that needs a di.Import, but its exports are built before any plugin; " +
 			"move that service into a plugin that declares the dependency")
 	}
-	h.building = true
-	if err := h.main.unit.Export(h.container); err != nil {
+	b.building = true
+	if err := b.main.unit.Export(b.container); err != nil {
 		return err
 	}
-	b := h.boot()
-	ctx, end := b.enter(context.Background())
+	all := b.all()
+	ctx, end := all.enter(context.Background())
 	defer end()
-	err := b.build(ctx)
-	if h.built = err == nil; h.built && h.isAgent() {
+	err := all.build(ctx)
+	b.built = err == nil
+	if b.built && b.env.role.Agent {
 		return ErrAgentBuilt
 	}
 	return err
 }
 
 // HandleError implements fx.ErrorHandler: it undoes what a failed fx.New had built.
-func (h *Host) HandleError(failure error) {
-	if !errors.Is(failure, ErrAgentBuilt) && h.state.CompareAndSwap(created, starting) {
+func (b *Boot) HandleError(failure error) {
+	if !errors.Is(failure, ErrAgentBuilt) && b.turn.state.CompareAndSwap(created, starting) {
 		// fx words the errors of main's invokes itself, so the fix can only go to the log.
-		if unit := h.main.unit; unit != nil && h.built {
+		if unit := b.main.unit; unit != nil && b.built {
 			if explained := unit.Explain(failure); explained.Error() != failure.Error() {
-				h.k.Log.Error("main could not be built", "error", explained.Error())
+				b.k.Log.Error("main could not be built", "error", explained.Error())
 			}
 		}
-		if err := h.close(context.Background(), failure); err != nil {
-			h.k.Log.Error("undoing the failed boot", "error", err)
+		if err := b.close(context.Background(), failure); err != nil {
+			b.k.Log.Error("undoing the failed boot", "error", err)
 		}
 	}
 }

@@ -19,7 +19,7 @@ import (
 
 // resolve finds the instance's options: in its declaration, or through a deployer or a loader.
 func (in *Instance) resolve(ctx context.Context, loaded map[string]*Instance) error {
-	hollow := in.host.isAgent() && !in.IsAgentPart()
+	hollow := in.builder.env.role.Agent && !in.IsAgentPart()
 	switch {
 	case in.entry.Decl != nil:
 		in.options, in.payloads = in.entry.Decl.Options, in.entry.Decl.Payloads
@@ -52,7 +52,7 @@ func (in *Instance) resolve(ctx context.Context, loaded map[string]*Instance) er
 }
 
 func (in *Instance) runLoaders(ctx context.Context) (fx.Option, error) {
-	for _, l := range directive.Of[Loader](in.host.main.payloads) {
+	for _, l := range directive.Of[Loader](in.builder.main.payloads) {
 		var option fx.Option
 		err := in.owner.Run(ctx, kernel.Step{Type: "loader", Name: l.Name, At: l.At}, func(ctx context.Context) (err error) {
 			option, err = l.Load(ctx, in.entry.Path, in.entry.Meta)
@@ -77,7 +77,8 @@ func (in *Instance) build(ctx context.Context, loaded map[string]*Instance) (err
 			deps = append(deps, dep.unit)
 		}
 	}
-	if in.unit, err = in.host.services.Plugin(in.owner, in.payloads, deps); err != nil {
+	in.unit, err = in.builder.services.Plugin(in.owner, in.payloads, deps)
+	if err != nil {
 		return err
 	}
 	at := ""
@@ -87,7 +88,7 @@ func (in *Instance) build(ctx context.Context, loaded map[string]*Instance) (err
 	return in.owner.Run(ctx, kernel.Step{Type: "build", At: at}, func(ctx context.Context) error {
 		t := &tracer{owner: in.owner, parent: kernel.From(ctx).Span}
 		defer t.unwind()
-		container, err := in.host.newApp(t, in.inject, fx.Module(in.owner.Name, in.options...), in.unit.Explain) // package scope finds it by that name
+		container, err := in.builder.newApp(t, in.inject, fx.Module(in.owner.Name, in.options...), in.unit.Explain) // package scope finds it by that name
 		if err != nil {
 			return err
 		}
@@ -106,13 +107,13 @@ func together(constructors []any) any {
 func (in *Instance) inject(c *dig.Container) error {
 	// One constructor for all is much cheaper. It fails if the plugin provides one of the types itself,
 	// and then its own is meant.
-	if constructors := in.host.front.Constructors(in); c.Provide(together(constructors)) != nil {
+	if constructors := in.builder.front.Constructors(in); c.Provide(together(constructors)) != nil {
 		for _, constructor := range constructors {
 			_ = c.Provide(constructor)
 		}
 	}
 	return errors.Join(
-		c.Decorate(func() (fx.Lifecycle, fx.Shutdowner) { return in.Lifecycle(), in.host.shutdowner }),
+		c.Decorate(func() (fx.Lifecycle, fx.Shutdowner) { return in.Lifecycle(), in.builder.shutdowner }),
 		in.unit.Provide(c),
 	)
 }

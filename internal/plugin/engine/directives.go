@@ -82,12 +82,10 @@ func chosen[T any](payloads []any, isDefault func(*T) bool) (*T, bool) {
 	return lo.Last(append(defaults, given...))
 }
 
-func (in *Instance) source() settings.Source {
-	return settings.Source{
-		Owner:    in.configOwner(),
-		Sections: directive.Of[settings.Section](in.payloads),
-		Files:    directive.Of[settings.Files](in.payloads),
-	}
+func (in *Instance) source() settings.Source { return sourceOf(in.configOwner(), in.payloads) }
+
+func sourceOf(owner string, payloads []any) settings.Source {
+	return settings.Source{Owner: owner, Sections: directive.Of[settings.Section](payloads), Files: directive.Of[settings.Files](payloads)}
 }
 
 func (in *Instance) configOwner() string {

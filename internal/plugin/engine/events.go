@@ -26,27 +26,28 @@ type events struct {
 
 // openStore comes before the plugins are known, because it holds overrides of which are on.
 // So it reads config without their layers.
-func (h *Host) openStore() error {
-	early, err := h.readConfig(nil, nil)
+func (b *Boot) openStore() error {
+	early, err := b.env.readConfig(nil, nil)
 	if err != nil {
 		return err
 	}
-	h.applyCore(early)
-	if err := early.Freeze([]*settings.Section{h.env.events}); err != nil {
+	b.applyCore(early)
+	if err := early.Freeze([]*settings.Section{b.env.events}); err != nil {
 		return err
 	}
-	cfg, _ := valid[durable.Config](early, h.env.events)
-	drivers := directive.Of[settings.Driver[store.Store]](h.main.payloads)
+	cfg, _ := valid[durable.Config](early, b.env.events)
+	drivers := directive.Of[settings.Driver[store.Store]](b.main.payloads)
 	driver, found := lo.Find(drivers, func(d *settings.Driver[store.Store]) bool { return cfg.Store == "" || d.Section.Name == cfg.Store })
 
 	var s store.Store
 	switch {
-	case found && h.env.inspect == nil:
-		if s, err = h.openDriver(driver, early); err != nil {
+	case found && b.env.inspect == nil:
+		s, err = b.openDriver(driver, early)
+		if err != nil {
 			return err
 		}
-	case found, cfg.Store == "memory", cfg.Store == "" && h.env.name == "unittest":
-		s, h.events.private = store.Memory(), true
+	case found, cfg.Store == "memory", cfg.Store == "" && b.env.name == "unittest":
+		s, b.events.private = store.Memory(), true
 	case cfg.Store == "":
 		return nil
 	default:
@@ -54,19 +55,19 @@ func (h *Host) openStore() error {
 		return fmt.Errorf("config events.store is %q, but the app has only %q%s", cfg.Store, names,
 			cmp.Or(suggest.Hint(cfg.Store, names), "; add that store's module to fx.New"))
 	}
-	h.events.log = durable.New(s, cfg, h.k.Log)
-	h.hooks.UseLog(h.events.log)
+	b.events.log = durable.New(s, cfg, b.k.Log)
+	b.hooks.UseLog(b.events.log)
 	return nil
 }
 
-func (h *Host) openDriver(d *settings.Driver[store.Store], early *settings.Store) (store.Store, error) {
+func (b *Boot) openDriver(d *settings.Driver[store.Store], early *settings.Store) (store.Store, error) {
 	if err := early.Freeze([]*settings.Section{d.Section}); err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), h.k.Timeouts().LoadTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), b.k.Timeouts().LoadTimeout)
 	defer cancel()
 	var s store.Store
-	err := h.k.Host.Run(ctx, kernel.Step{Type: "open", Name: d.Section.Name}, func(ctx context.Context) (err error) {
+	err := b.k.Host.Run(ctx, kernel.Step{Type: "open", Name: d.Section.Name}, func(ctx context.Context) (err error) {
 		s, err = d.Open(ctx, early.RunDir(), early)
 		return err
 	})

@@ -29,15 +29,17 @@ func newInterlude() *interlude {
 type abort struct{}
 
 // newApp runs fx.New, with inject between the providers and the invokes. explain words fx's own errors.
-func (h *Host) newApp(log fxevent.Logger, inject func(*dig.Container) error, module fx.Option, explain func(error) error) (c *dig.Container, err error) {
-	i, ok := h.interludes.Get().(*interlude)
+func (b *builder) newApp(log fxevent.Logger, inject func(*dig.Container) error, module fx.Option, explain func(error) error) (c *dig.Container, err error) {
+	i, ok := b.interludes.Get().(*interlude)
 	if !ok {
 		i = newInterlude()
 	}
 	i.run = func(s fx.Shutdowner) fxevent.Logger {
 		if s == nil {
 			return log
-		} else if c, err = fxpeek.Container(s); err == nil {
+		}
+		c, err = fxpeek.Container(s)
+		if err == nil {
 			err = inject(c)
 		}
 		if err != nil {
@@ -47,7 +49,8 @@ func (h *Host) newApp(log fxevent.Logger, inject func(*dig.Container) error, mod
 	}
 	defer func() {
 		i.run = nil
-		if h.interludes.Put(i); err != nil {
+		b.interludes.Put(i)
+		if err != nil {
 			_ = recover() // the abort, if there was one
 			err = explain(err)
 		}

@@ -69,7 +69,8 @@ func runGates(ctx context.Context, instances []*Instance) error {
 			launch(false)
 		case err := <-results:
 			// Those cancelled by another's failure have nothing to add.
-			if active--; err != nil && (len(errs) == 0 || !errors.Is(err, context.Canceled)) {
+			active--
+			if err != nil && (len(errs) == 0 || !errors.Is(err, context.Canceled)) {
 				errs = append(errs, err)
 			}
 			if err != nil && !errors.Is(err, context.DeadlineExceeded) {

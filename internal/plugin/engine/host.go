@@ -1,21 +1,22 @@
 // Package engine drives plugins through their phases: at boot, and in changes to a running app.
+//
+// Calls run one way. [Boot] calls the [Cluster], both call the [Changer], and that calls the
+// inventory, which plans, and the builder, which takes instances through their phases.
 package engine
 
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"go.uber.org/dig"
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/hooks"
-	"github.com/tenonfx/tenon/internal/cluster/bus"
-	"github.com/tenonfx/tenon/internal/cluster/messenger"
+	"github.com/tenonfx/tenon/internal/base/directive"
 	"github.com/tenonfx/tenon/internal/config/settings"
 	"github.com/tenonfx/tenon/internal/di/scope"
 	"github.com/tenonfx/tenon/internal/hooks/durable"
@@ -24,6 +25,7 @@ import (
 	"github.com/tenonfx/tenon/internal/kernel/logs"
 	"github.com/tenonfx/tenon/internal/kernel/recorder"
 	"github.com/tenonfx/tenon/internal/plugin/catalog"
+	"github.com/tenonfx/tenon/internal/plugin/ledger"
 )
 
 // keepEvents is how many events of each class the journal keeps in memory.
@@ -48,73 +50,79 @@ type Front interface {
 	// Constructors returns the providers of what the host gives to a plugin.
 	Constructors(*Instance) []any
 	// Listen opens the port, or does the part of that which falls to a master's child.
-	Listen(*Child) error
+	Listen() error
 	Shutdown(context.Context) error
 }
 
-// The life of a host.
-const (
-	created int32 = iota
-	starting
-	running
-	stopped
-)
+// Cluster is all that the engine knows of other processes.
+type Cluster interface {
+	// Role comes first. payloads are main's.
+	Role(payloads []any, boot *Boot) Role
+	// Join comes once the ledger is read. shared is nil unless other processes could open the event store.
+	Join(ctx context.Context, shared *durable.Log, changer *Changer, decided *ledger.Decided) error
+	// Council returns nil if there can be no other process.
+	Council() Council
+	// Start comes at the end of the boot.
+	Start(context.Context) error
+	// Interrupt comes when a stop begins, Leave before its drain, and Close after it.
+	Interrupt(cause error)
+	Leave(context.Context)
+	Close(context.Context) error
+}
 
-// Host is one app's plugin host.
+// Council makes changes on all processes, or on none.
+type Council interface {
+	// CatchUp carries out what was decided while this process booted.
+	CatchUp(context.Context) error
+	Propose(context.Context, Request) (Report, error)
+}
+
+// Role is what a master has started the process as. One that has no master is neither.
+type Role struct {
+	Worker, Agent bool
+	// Stopping cuts a start short when it ends. It may be nil.
+	Stopping context.Context
+}
+
+// Host holds the parts of one app's plugin host.
 type Host struct {
-	k          *kernel.Kernel
-	hooks      *hooklist.Registry
-	services   *scope.Registry
-	logs       *logs.Hub
-	front      Front
-	container  *dig.Container
-	shutdowner fx.Shutdowner
-	main       *Instance
-	events     events
-	interludes sync.Pool
-	peers      peers
-	state      atomic.Int32
-	away       atomic.Pointer[map[string][]string] // see isAway
-	overdue    context.Context                     // ends when Stop can wait no longer for a change
-	hurry      context.CancelFunc
-
-	// turn is held by whoever changes the host, and guards the fields down to the next blank line.
-	// It is a channel because a wait for it must be able to give up.
-	turn            chan struct{}
-	env             environment
-	entries         []*catalog.Entry
-	loaded          []*Instance         // in load order
-	sets            []settings.Override // what loaded owners set in configWillLoad
-	enabled         map[string]bool     // what the plugin files had on, at boot or the last refresh
-	followed        map[string]bool     // unloaded by a cascade, and so brought back by one
-	decided         *durable.Decided    // what the store held at boot
-	building, built bool
-
-	mu       sync.Mutex  // guards all below
-	deployed deployments // copied on write, by whoever has the turn
-	leaving  []*kernel.Owner
-	wake     chan struct{}           // closed when leaving changes
-	abort    context.CancelCauseFunc // of the change under way
+	boot    *Boot
+	changer *Changer
 }
 
 // New returns a host for the fx app that container and shutdowner belong to.
-func New(container *dig.Container, shutdowner fx.Shutdowner, front func(*kernel.Kernel, *scope.Registry) Front) *Host {
-	k := kernel.New(recorder.New(keepEvents), defaultTimeouts())
-	h := &Host{
-		k: k, hooks: hooklist.New(k), services: scope.NewRegistry(k), logs: logs.New(slog.NewTextHandler(os.Stderr, nil)),
-		container: container, shutdowner: shutdowner,
-		turn: make(chan struct{}, 1), wake: make(chan struct{}), followed: map[string]bool{},
-	}
-	h.overdue, h.hurry = context.WithCancel(context.Background())
-	h.peers.life, h.peers.end = context.WithCancelCause(context.Background())
-	h.peers.ready, h.peers.calls, h.peers.messengers = make(chan struct{}), map[string]*call{}, map[bus.Role]*messenger.Messenger{}
-	h.turn <- struct{}{} // the boot has it until Start ends
-	k.Log = slog.New(h.logs.Handler(k.Host))
-	h.hooks.Away, h.services.Away = h.isAway("hook"), h.isAway("service")
-	h.front = front(k, h.services)
-	hooklist.InsertBuiltins[hooks.Change](h.hooks)
-	h.main = h.newInstance(k.Main, nil)
+func New(container *dig.Container, shutdowner fx.Shutdowner, above func(*kernel.Kernel, *scope.Registry) (Front, Cluster)) *Host {
+	k, hub := kernel.New(recorder.New(keepEvents), defaultTimeouts()), logs.New(slog.NewTextHandler(os.Stderr, nil))
+	k.Log = slog.New(hub.Handler(k.Host))
+	h, env, decisions := new(Host), new(environment), ledger.New(k.Log)
+	b := &builder{host: h, k: k, hooks: hooklist.New(k), services: scope.NewRegistry(k), logs: hub, env: env, turn: newTurn(), shutdowner: shutdowner}
+	b.hooks.Away, b.services.Away = decisions.IsAway("hook"), decisions.IsAway("service")
+	h.changer = &Changer{b, &inventory{k: k, services: b.services, env: env, ledger: decisions, followed: map[string]bool{}}}
+	h.boot = &Boot{builder: b, changer: h.changer, inventory: h.changer.inventory, container: container}
+	b.front, h.boot.cluster = above(k, b.services)
+	hooklist.InsertBuiltins[hooks.Change](b.hooks)
+	b.main = b.newInstance(k.Main, nil)
 	return h
+}
+
+// Change makes one change as a transaction. Unless the error is ErrUnclean, a failure changes nothing.
+func (h *Host) Change(ctx context.Context, req Request) (report Report, err error) {
+	var council Council
+	if h.boot.turn.state.Load() != created {
+		council = h.boot.cluster.Council()
+	}
+	req.Persist = req.Persist || council != nil
+	if council != nil && !req.DryRun {
+		report, err = council.Propose(ctx, req)
+	} else {
+		report, err = h.changer.Prepare(ctx, req).Finish(nil)
+	}
+	if err != nil && req.Op == Refresh {
+		err = fmt.Errorf("refresh the plugins: %w", err)
+	} else if err != nil {
+		err = fmt.Errorf("%s plugin %q: %w", req.Op, req.Name, err)
+	}
+	return report, err
 }
 
 func defaultTimeouts() kernel.Timeouts {
@@ -124,10 +132,25 @@ func defaultTimeouts() kernel.Timeouts {
 }
 
 // Main returns the instance that stands for main.
-func (h *Host) Main() *Instance { return h.main }
-
-// Kernel returns the host's kernel.
-func (h *Host) Kernel() *kernel.Kernel { return h.k }
+func (h *Host) Main() *Instance { return h.boot.main }
 
 // Services returns the host's services.
-func (h *Host) Services() *scope.Registry { return h.services }
+func (h *Host) Services() *scope.Registry { return h.boot.services }
+
+// Boot returns what starts and stops the host.
+func (h *Host) Boot() *Boot { return h.boot }
+
+// Changer returns what changes this process alone.
+func (h *Host) Changer() *Changer { return h.changer }
+
+// Ledger returns the overrides and deployments.
+func (h *Host) Ledger() *ledger.Ledger { return h.changer.inventory.ledger }
+
+// Cluster returns the one that New was given.
+func (h *Host) Cluster() Cluster { return h.boot.cluster }
+
+// Folders reads the plugin files for the plugins that have a path. It needs no turn.
+func (h *Host) Folders() ([]*catalog.Entry, error) {
+	e := h.boot.env
+	return catalog.Folders(catalog.Input{Dir: e.dir, Env: e.name, Bundles: directive.Of[settings.Files](e.payloads)})
+}

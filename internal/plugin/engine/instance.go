@@ -14,18 +14,18 @@ import (
 	"github.com/tenonfx/tenon/internal/base/order"
 	"github.com/tenonfx/tenon/internal/config/settings"
 	"github.com/tenonfx/tenon/internal/di/scope"
-	"github.com/tenonfx/tenon/internal/hooks/durable"
 	"github.com/tenonfx/tenon/internal/hooks/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/plugin/catalog"
+	"github.com/tenonfx/tenon/internal/plugin/ledger"
 )
 
 // Instance is one life of a plugin, from load to unload, or main.
 type Instance struct {
-	host  *Host
-	owner *kernel.Owner
-	entry *catalog.Entry // nil for main
-	list  *hooklist.View
+	builder *builder
+	owner   *kernel.Owner
+	entry   *catalog.Entry // nil for main
+	list    *hooklist.View
 
 	// Set before any of its code runs.
 	options  []fx.Option
@@ -38,20 +38,14 @@ type Instance struct {
 	pending  []*lifecycleHook
 	appended *lifecycleHook // the last, pending or not
 	started  bool           // its OnStart hooks have run, so one that comes now runs at once
-	presets  []durable.Deployment
+	presets  []ledger.Deployment
 	gates    []*gate
 	opened   bool          // its gates have finished
 	gated    chan struct{} // nudged by a new gate while they run
 }
 
-func (h *Host) newInstance(o *kernel.Owner, entry *catalog.Entry) *Instance {
-	in := &Instance{host: h, owner: o, entry: entry}
-	in.list = h.hooks.View(o, in.tryGate)
-	return in
-}
-
 // Host returns the host that runs the instance.
-func (in *Instance) Host() *Host { return in.host }
+func (in *Instance) Host() *Host { return in.builder.host }
 
 // Owner returns the owner of its effects.
 func (in *Instance) Owner() *kernel.Owner { return in.owner }
@@ -73,7 +67,7 @@ func (in *Instance) Simple() bool { return in.entry != nil && in.entry.Type == "
 
 // Logger returns a logger whose records name the plugin.
 func (in *Instance) Logger() *slog.Logger {
-	log := slog.New(in.host.logs.Handler(in.owner))
+	log := slog.New(in.builder.logs.Handler(in.owner))
 	if in.entry != nil {
 		log = log.With("plugin", in.owner.Name)
 	}
@@ -82,7 +76,7 @@ func (in *Instance) Logger() *slog.Logger {
 
 // AddLogHandler has h get every log record.
 func (in *Instance) AddLogHandler(h slog.Handler, at string) *kernel.Effect {
-	return in.host.logs.Add(in.owner, h, fmt.Sprintf("%T", h), at)
+	return in.builder.logs.Add(in.owner, h, fmt.Sprintf("%T", h), at)
 }
 
 // Record adds an effect that undo reverses.
@@ -95,6 +89,26 @@ func (in *Instance) Record(typ, name, at string, undo func(context.Context) erro
 		spec.Attach = func(*kernel.Effect) error { return errors.New("an effect needs a kind that is not one of the host's") }
 	}
 	return in.owner.Add(spec)
+}
+
+// Go starts a goroutine that the undo cancels and awaits.
+func (in *Instance) Go(name, at string, fn func(context.Context) error) *kernel.Effect {
+	event := journal.Event{Type: "goroutine", Name: name, At: at}
+	if fn == nil {
+		return in.owner.Refuse(event, errNilFunc)
+	}
+	return in.owner.Go(kernel.Spec{Event: event}, in.Logger(), fn).Effect
+}
+
+// Do runs fn as traced work inside the instance, once that is being served.
+func (in *Instance) Do(ctx context.Context, step kernel.Step, fn func(context.Context) error) error {
+	select {
+	case <-in.owner.Running():
+	case <-in.owner.Draining():
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+	return in.owner.Do(ctx, step, true, fn)
 }
 
 var errNilFunc = errors.New("the function is nil")

@@ -66,7 +66,7 @@ func (l lifecycle) Append(hook fx.Hook) {
 	}
 	in.mu.Unlock()
 	if late {
-		ctx, cancel := context.WithTimeout(context.Background(), in.host.k.Timeouts().LoadTimeout)
+		ctx, cancel := context.WithTimeout(context.Background(), in.builder.k.Timeouts().LoadTimeout)
 		defer cancel()
 		if err := h.run(ctx); err != nil {
 			in.owner.Refuse(journal.Event{Type: "onStart", Name: h.start.Name, At: at}, err)
@@ -80,7 +80,8 @@ func (in *Instance) pair(h *lifecycleHook) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	last, n := in.appended, len(in.pending)-1
-	if in.appended = h; n < 0 || in.pending[n] != last {
+	in.appended = h
+	if n < 0 || in.pending[n] != last {
 		return
 	}
 	if last.OnStop == nil && h.OnStart == nil && last.from == h.from {

@@ -9,46 +9,64 @@ import (
 
 	"github.com/samber/lo"
 
+	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/base/suggest"
-	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/config/settings"
+	"github.com/tenonfx/tenon/internal/di/scope"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/plugin/catalog"
+	"github.com/tenonfx/tenon/internal/plugin/ledger"
 )
+
+// inventory is which plugins there are, and which of them are loaded. It plans changes to that.
+// Only the holder of the turn may use it.
+type inventory struct {
+	k        *kernel.Kernel
+	services *scope.Registry
+	env      *environment
+	ledger   *ledger.Ledger
+
+	entries  []*catalog.Entry
+	loaded   []*Instance         // in load order
+	sets     []settings.Override // what loaded owners set in configWillLoad
+	enabled  map[string]bool     // what the plugin files had on, at boot or the last refresh
+	followed map[string]bool     // unloaded by a cascade, and so brought back by one
+}
 
 // plan is what a change will do. Making one runs no plugin's code.
 type plan struct {
 	entries   []*catalog.Entry
-	order     []*catalog.Entry   // of all that is loaded afterwards
-	fresh     map[string]bool    // those that get a new instance
-	old       []*Instance        // the instances that go, in load order
-	enabled   map[string]bool    // what the files have on; nil unless it is a refresh
-	overruled []durable.Override // those that an edit of the files did not get past
+	order     []*catalog.Entry  // of all that is loaded afterwards
+	fresh     map[string]bool   // those that get a new instance
+	old       []*Instance       // the instances that go, in load order
+	enabled   map[string]bool   // what the files have on; nil unless it is a refresh
+	overruled []ledger.Override // those that an edit of the files did not get past
 	deployed  deployments
 	report    Report
 }
 
-func (h *Host) plan(ctx context.Context, req Request) (*plan, error) {
+func (inv *inventory) plan(ctx context.Context, req Request) (*plan, error) {
 	switch req.Op {
 	case Refresh:
-		return h.planRefresh(ctx)
+		return inv.planRefresh(ctx)
 	case Deploy:
-		return h.planDeploy(req)
+		return inv.planDeploy(req)
 	case Remove:
-		return h.planRemove(req)
+		return inv.planRemove(req)
 	case Unload:
-		return h.planOne(req, h.entries, h.deployed)
+		return inv.planOne(req, inv.entries, inv.ledger.Deployed())
 	}
-	files, err := h.readCatalog()
+	files, err := inv.env.readCatalog()
 	if err != nil {
 		return nil, err
 	}
-	return h.planOne(req, withDeployed(files, h.deployed), h.deployed)
+	return inv.planOne(req, withDeployed(files, inv.ledger.Deployed()), inv.ledger.Deployed())
 }
 
 // planOne plans a load, unload or reload among entries.
-func (h *Host) planOne(req Request, entries []*catalog.Entry, deployed deployments) (p *plan, err error) {
-	loaded := byName(h.loaded)
-	p = &plan{entries: h.keepRunning(slices.Clone(entries), req.Name, loaded), deployed: deployed, fresh: map[string]bool{}}
+func (inv *inventory) planOne(req Request, entries []*catalog.Entry, deployed deployments) (p *plan, err error) {
+	loaded := byName(inv.loaded)
+	p = &plan{entries: inv.keepRunning(slices.Clone(entries), req.Name, loaded), deployed: deployed, fresh: map[string]bool{}}
 	index := byEntryName(p.entries)
 	want := lo.MapValues(loaded, func(*Instance, string) bool { return true })
 	switch target := index[req.Name]; {
@@ -61,26 +79,27 @@ func (h *Host) planOne(req Request, entries []*catalog.Entry, deployed deploymen
 	case req.Op != Load && !want[req.Name]:
 		return nil, ErrNotLoaded
 	case req.Op == Unload:
-		if err := h.drop(req, want); err != nil {
+		if err := inv.drop(req, want); err != nil {
 			return nil, err
 		}
 	case target.OutsideEnv:
-		return nil, fmt.Errorf("%w: its env is %v, and the environment is %q", catalog.ErrDisabled, target.Env, h.env.name)
+		return nil, fmt.Errorf("%w: its env is %v, and the environment is %q", catalog.ErrDisabled, target.Env, inv.env.name)
 	default:
 		want[req.Name], p.fresh[req.Name] = true, true
 		if req.Cascade {
-			h.bringAlong(target, index, want)
+			inv.bringAlong(target, index, want)
 		}
 	}
-	if p.order, err = orderWanted(p.entries, want); err != nil {
+	p.order, err = orderWanted(p.entries, want)
+	if err != nil {
 		return nil, err
 	}
-	p.compare(h.loaded, want)
-	return p, h.checkPlan(p, want)
+	p.compare(inv.loaded, want)
+	return p, inv.checkPlan(p, want)
 }
 
 // keepRunning gives each running plugin but target the metadata that it was loaded with.
-func (h *Host) keepRunning(entries []*catalog.Entry, target string, loaded map[string]*Instance) []*catalog.Entry {
+func (inv *inventory) keepRunning(entries []*catalog.Entry, target string, loaded map[string]*Instance) []*catalog.Entry {
 	unlisted := maps.Clone(loaded)
 	for i, e := range entries {
 		if in := loaded[e.Name]; in != nil && e.Name != target {
@@ -88,7 +107,7 @@ func (h *Host) keepRunning(entries []*catalog.Entry, target string, loaded map[s
 		}
 		delete(unlisted, e.Name)
 	}
-	for _, in := range h.loaded {
+	for _, in := range inv.loaded {
 		if unlisted[in.owner.Name] != nil {
 			entries = append(entries, in.entry)
 		}
@@ -97,10 +116,10 @@ func (h *Host) keepRunning(entries []*catalog.Entry, target string, loaded map[s
 }
 
 // drop takes the target out of want, and with a cascade, all that require it.
-func (h *Host) drop(req Request, want map[string]bool) error {
+func (inv *inventory) drop(req Request, want map[string]bool) error {
 	want[req.Name] = false
 	var dependents []string
-	for _, in := range h.loaded {
+	for _, in := range inv.loaded {
 		if !in.IsAgentPart() && !satisfied(in.entry, want) {
 			want[in.owner.Name], dependents = false, append(dependents, fmt.Sprintf("%q", in.owner.Name))
 		}
@@ -116,7 +135,7 @@ func satisfied(e *catalog.Entry, want map[string]bool) bool {
 }
 
 // bringAlong adds to want what target requires, and what a cascade had unloaded for want of those.
-func (h *Host) bringAlong(target *catalog.Entry, index map[string]*catalog.Entry, want map[string]bool) {
+func (inv *inventory) bringAlong(target *catalog.Entry, index map[string]*catalog.Entry, want map[string]bool) {
 	for queue := []*catalog.Entry{target}; len(queue) > 0; queue = queue[1:] {
 		for _, d := range queue[0].Dependencies {
 			if dep := index[d.Name]; dep != nil && !d.Optional && !want[d.Name] && dep.Off == "" {
@@ -124,11 +143,11 @@ func (h *Host) bringAlong(target *catalog.Entry, index map[string]*catalog.Entry
 			}
 		}
 	}
-	loaded := byName(h.loaded)
+	loaded := byName(inv.loaded)
 	arrives := func(d catalog.Dependency) bool { return !d.Optional && loaded[d.Name] == nil }
 	for more := true; more; {
 		more = false
-		for name := range h.followed {
+		for name := range inv.followed {
 			if e := index[name]; e != nil && !want[name] && !e.OutsideEnv && satisfied(e, want) && slices.ContainsFunc(e.Dependencies, arrives) {
 				want[name], more = true, true
 			}
@@ -149,7 +168,8 @@ func (p *plan) compare(instances []*Instance, want map[string]bool) {
 	}
 	for _, in := range instances {
 		if name := in.owner.Name; !want[name] || p.fresh[name] {
-			if p.old = append(p.old, in); !want[name] {
+			p.old = append(p.old, in)
+			if !want[name] {
 				p.report.Unloaded = slices.Insert(p.report.Unloaded, 0, name)
 			}
 		}
@@ -161,9 +181,9 @@ func (p *plan) compare(instances []*Instance, want map[string]bool) {
 }
 
 // checkPlan refuses what is known to fail before anything is built.
-func (h *Host) checkPlan(p *plan, want map[string]bool) error {
+func (inv *inventory) checkPlan(p *plan, want map[string]bool) error {
 	for _, in := range p.old {
-		if types := h.services.Pinned(in.owner); len(types) > 0 {
+		if types := inv.services.Pinned(in.owner); len(types) > 0 {
 			return fmt.Errorf("%w of %v: %s, through di.Import; take it in a request service or a plugin instead",
 				ErrPinned, in.owner, strings.Join(types, ", "))
 		}
@@ -171,19 +191,41 @@ func (h *Host) checkPlan(p *plan, want map[string]bool) error {
 	if len(p.report.Unloaded) == 0 {
 		return nil
 	}
-	next := h.k.Current().Filter(func(o *kernel.Owner) bool { return want[o.Name] || o == h.k.Host || o == h.k.Main })
+	next := inv.k.Current().Filter(func(o *kernel.Owner) bool { return want[o.Name] || o == inv.k.Host || o == inv.k.Main })
 	// What a rebuilt plugin will register is unknown. Paused, its guards count and its routes wait for the build.
-	return h.k.Check(next.Pause(lo.Filter(next.Owners, func(o *kernel.Owner, _ int) bool { return p.fresh[o.Name] })))
+	return inv.k.Check(next.Pause(lo.Filter(next.Owners, func(o *kernel.Owner, _ int) bool { return p.fresh[o.Name] }), nil))
 }
 
 // lose forgets instances that a failed change stopped and could not bring back. The others take the
 // order that a boot without those would give, and a cascade can bring the lost ones back.
-func (h *Host) lose(lost []*Instance) {
-	left := byName(lo.Without(h.loaded, lost...))
+func (inv *inventory) lose(lost []*Instance) {
+	left := byName(lo.Without(inv.loaded, lost...))
 	// It cannot fail: what is left was in order, and requires none of the lost.
-	entries, _ := catalog.Order(h.entries, func(e *catalog.Entry) bool { return left[e.Name] != nil })
-	h.loaded = lo.Map(entries, func(e *catalog.Entry, _ int) *Instance { return left[e.Name] })
+	entries, _ := catalog.Order(inv.entries, func(e *catalog.Entry) bool { return left[e.Name] != nil })
+	inv.loaded = lo.Map(entries, func(e *catalog.Entry, _ int) *Instance { return left[e.Name] })
 	for _, in := range lost {
-		h.followed[in.owner.Name] = true
+		inv.followed[in.owner.Name] = true
+	}
+}
+
+// keep remembers a change that has been made, and the files as its plan found them.
+func (inv *inventory) keep(req Request, p *plan) {
+	inv.entries = p.entries
+	if p.enabled != nil {
+		inv.enabled = p.enabled
+	}
+	inv.ledger.SetDeployed(p.deployed)
+	for _, o := range p.overruled {
+		inv.ledger.WarnDiffers(o)
+	}
+	for _, name := range p.report.Unloaded {
+		inv.followed[name] = true
+	}
+	back := append([]string{req.Name}, p.report.Loaded...)
+	inv.followed = lo.OmitByKeys(inv.followed, back)
+	record, _ := req.Record(p.report)
+	inv.ledger.SetAway(back, record.Offered)
+	if req.Op == Remove && byEntryName(p.entries)[req.Name] == nil {
+		inv.k.Journal.Record(&journal.Event{Kind: journal.KindPlugin, Owner: req.Name, Status: journal.Removed})
 	}
 }

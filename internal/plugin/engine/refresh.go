@@ -23,43 +23,44 @@ func (in *Instance) keys() []string {
 // planRefresh finds what the files have changed: plugins switched on or off, and settings.
 // A plugin that was loaded or unloaded by hand stays so, unless the files now say otherwise than before.
 // One with an override stays as that has it, since it would in a process that booted now.
-func (h *Host) planRefresh(ctx context.Context) (p *plan, err error) {
-	files, err := h.readCatalog()
+func (inv *inventory) planRefresh(ctx context.Context) (p *plan, err error) {
+	files, err := inv.env.readCatalog()
 	if err != nil {
 		return nil, err
 	}
-	overrides, err := h.Overrides(ctx)
+	overrides, err := inv.ledger.Overrides(ctx)
 	if err != nil {
 		return nil, err
 	}
-	loaded := byName(h.loaded)
-	p = &plan{entries: h.keepRunning(withDeployed(files, h.deployed), "", loaded), deployed: h.deployed, fresh: map[string]bool{}, enabled: enabled(files)}
+	loaded := byName(inv.loaded)
+	p = &plan{entries: inv.keepRunning(withDeployed(files, inv.ledger.Deployed()), "", loaded), deployed: inv.ledger.Deployed(), fresh: map[string]bool{}, enabled: enabled(files)}
 	want := lo.MapValues(loaded, func(*Instance, string) bool { return true })
 	listed := byEntryName(files)
 	for _, o := range overrides {
 		e, on := listed[o.Plugin], p.enabled[o.Plugin]
-		if e != nil && !e.OutsideEnv && on != o.Loaded && on != h.enabled[o.Plugin] {
+		if e != nil && !e.OutsideEnv && on != o.Loaded && on != inv.enabled[o.Plugin] {
 			// The edit counts as unseen, so that it takes effect once the override is cleared.
 			p.enabled[o.Plugin], p.overruled = !on, append(p.overruled, o)
 		}
 	}
 	for _, e := range p.entries {
-		if on := p.enabled[e.Name]; on != h.enabled[e.Name] {
+		if on := p.enabled[e.Name]; on != inv.enabled[e.Name] {
 			want[e.Name] = on
 		}
 	}
-	store, err := h.readConfig(h.loaded, h.sets)
+	store, err := inv.env.readConfig(inv.loaded, inv.sets)
 	if err != nil {
 		return nil, err
 	}
-	for _, in := range h.loaded {
+	for _, in := range inv.loaded {
 		if want[in.owner.Name] && slices.ContainsFunc(in.keys(), func(key string) bool { return !store.Same(in.store, key) }) {
 			p.fresh[in.owner.Name] = true
 		}
 	}
-	if p.order, err = orderWanted(p.entries, want); err != nil {
+	p.order, err = orderWanted(p.entries, want)
+	if err != nil {
 		return nil, err
 	}
-	p.compare(h.loaded, want)
-	return p, h.checkPlan(p, want)
+	p.compare(inv.loaded, want)
+	return p, inv.checkPlan(p, want)
 }

@@ -7,29 +7,35 @@ import (
 	"slices"
 	"time"
 
+	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/base/order"
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/plugin/catalog"
+	"github.com/tenonfx/tenon/internal/plugin/ledger"
 )
 
 // Start runs the phases and opens the listener. If it fails, it undoes all that had started.
-func (h *Host) Start(ctx context.Context) error {
-	if !h.state.CompareAndSwap(created, starting) {
+func (b *Boot) Start(ctx context.Context) error {
+	if !b.turn.state.CompareAndSwap(created, starting) {
 		return errors.New("an app can be started once; make another with fx.New")
 	}
 	// At its deadline fx returns a bare timeout, so the host gives up earlier, to name the step and undo.
 	steps, cancel := share(ctx, 0.8)
 	defer cancel()
-	if child := h.peers.child; child != nil && child.Stopping != nil {
-		defer context.AfterFunc(child.Stopping, cancel)()
+	if stopping := b.env.role.Stopping; stopping != nil {
+		defer context.AfterFunc(stopping, cancel)()
 	}
-	err := h.start(steps)
+	err := b.start(steps)
 	if err == nil {
-		h.state.Store(running)
-		<-h.turn
+		b.turn.state.Store(running)
+		<-b.turn.held
 		return nil
 	}
 	undone := make(chan error, 1)
-	go func() { undone <- h.close(context.Background(), err) }()
+	go func() { undone <- b.close(context.Background(), err) }()
 	wait, cancel := share(ctx, 0.7)
 	defer cancel()
 	select {
@@ -48,96 +54,151 @@ func share(ctx context.Context, part float64) (context.Context, context.CancelFu
 	return context.WithCancel(ctx)
 }
 
-func (h *Host) start(ctx context.Context) error {
-	b := h.boot()
-	ctx, end := b.enter(ctx)
+func (b *Boot) start(ctx context.Context) error {
+	all := b.all()
+	ctx, end := all.enter(ctx)
 	defer end()
-	if err := h.linkMain(); err != nil {
+	if err := b.linkMain(); err != nil {
 		return err
 	}
-	if err := b.start(ctx); err != nil {
+	if err := all.start(ctx); err != nil {
 		return err
 	}
-	if err := h.k.Commit(h.k.NewSet(ownersOf(h.loaded))); err != nil {
+	if err := b.k.Commit(b.k.NewSet(ownersOf(b.inventory.loaded))); err != nil {
 		return err
 	}
-	if err := h.bootDeployments(ctx); err != nil {
+	if err := b.bootDeployments(ctx); err != nil {
 		return err
 	}
-	if err := h.catchUp(ctx); err != nil {
+	if council := b.cluster.Council(); council != nil {
+		if err := council.CatchUp(ctx); err != nil {
+			return err
+		}
+	}
+	if err := b.front.Listen(); err != nil {
 		return err
 	}
-	if err := h.front.Listen(h.peers.child); err != nil {
-		return err
-	}
-	b.members = slices.DeleteFunc(b.members, func(in *Instance) bool { return in.owner.Leaving() })
+	all.members = slices.DeleteFunc(all.members, func(in *Instance) bool { return in.owner.Leaving() })
 	// Its emits must reach the deployments, which the boot's set lacks.
-	ctx, end = h.inSet(ctx, h.k.Current())
+	ctx, end = b.k.InSet(ctx, b.k.Current())
 	defer end()
-	if err := b.phase(ctx, order.DidReady); err != nil {
+	if err := all.phase(ctx, order.DidReady); err != nil {
 		return err
 	}
-	b.activate()
-	h.events.retain()
-	return h.startPeers(ctx)
+	all.activate()
+	b.events.retain()
+	return b.cluster.Start(ctx)
 }
 
 // linkMain joins main's request services to the plugins', which the agent doesn't have.
-func (h *Host) linkMain() error {
-	if h.isAgent() {
+func (b *Boot) linkMain() error {
+	if b.env.role.Agent {
 		return nil
 	}
-	if err := kernel.Protect(func() error { return h.main.unit.Link(h.container) }); err != nil {
+	if err := protect.Call(func() error { return b.main.unit.Link(b.container) }); err != nil {
 		return err
 	}
-	return h.services.UnusedOverrides()
+	return b.services.UnusedOverrides()
 }
 
 // Check refuses what Start would before it runs anything: a clash of routes, say.
-func (h *Host) Check() error {
-	if err := h.boot().explain(nil); err != nil {
+func (b *Boot) Check() error {
+	if err := b.all().explain(nil); err != nil {
 		return err
 	}
-	return h.k.Check(h.k.Current())
+	return b.k.Check(b.k.Current())
 }
 
 // Stop finishes running requests, and closes everything in reverse order.
-func (h *Host) Stop(ctx context.Context) error {
-	if !h.state.CompareAndSwap(running, stopped) {
+func (b *Boot) Stop(ctx context.Context) error {
+	if !b.turn.state.CompareAndSwap(running, stopped) {
 		return nil
 	}
 	ctx, cancel := share(ctx, 0.95)
 	defer cancel()
 	if deadline, ok := ctx.Deadline(); ok {
-		h.k.StopBy(deadline)
+		b.k.StopBy(deadline)
 	}
-	h.peers.end(errStopping)
-	h.seizeTurn(ctx)
-	return h.close(ctx, nil)
+	b.cluster.Interrupt(errStopping)
+	b.turn.seize(ctx)
+	return b.close(ctx, nil)
 }
 
 // close ends the host, and gives up the turn. failure is why it never ran, or nil.
-func (h *Host) close(ctx context.Context, failure error) error {
-	h.state.Store(stopped)
-	h.announceLeaving(nil) // a request may be waiting for the turn of a start that failed
-	defer func() { <-h.turn }()
+func (b *Boot) close(ctx context.Context, failure error) error {
+	b.turn.state.Store(stopped)
+	b.turn.announceLeaving(nil) // a request may be waiting for the turn of a start that failed
+	defer func() { <-b.turn.held }()
 	drain, cancel := share(ctx, 0.7)
 	defer cancel()
-	drain, cancel = context.WithTimeout(drain, h.k.Timeouts().DrainTimeout)
+	drain, cancel = context.WithTimeout(drain, b.k.Timeouts().DrainTimeout)
 	defer cancel()
 
-	span := h.k.Host.Start(nil, kernel.Step{Type: "stop"})
-	h.peers.end(errStopping)
-	h.peers.leave(drain)
-	err := h.front.Shutdown(drain)
-	_, errs := h.retire(kernel.With(drain, kernel.Frame{Span: span}), h.k.Current(), h.boot().members, failure)
-	h.loaded = nil
-	h.k.Adopt(h.k.NewSet(nil))
-	err = errors.Join(err, errors.Join(errs...), h.peers.close(drain), h.events.close())
+	span := b.k.Host.Start(nil, kernel.Step{Type: "stop"})
+	b.cluster.Interrupt(errStopping)
+	b.cluster.Leave(drain)
+	err := b.front.Shutdown(drain)
+	_, errs := b.retire(kernel.With(drain, kernel.Frame{Span: span}), b.k.Current(), b.all().members, failure)
+	b.inventory.loaded = nil
+	b.k.Adopt(b.k.NewSet(nil))
+	err = errors.Join(err, errors.Join(errs...), b.cluster.Close(drain), b.events.close())
 	span.End(err)
 
-	flush, cancel := context.WithTimeout(context.Background(), h.k.UndoLimit())
+	flush, cancel := context.WithTimeout(context.Background(), b.k.UndoLimit())
 	defer cancel()
-	h.k.Journal.Close(flush)
+	b.k.Journal.Close(flush)
 	return err
+}
+
+// bootDeployments loads each in a transaction of its own. A stored one that fails doesn't fail the
+// boot: the operator needs the app in order to mend it.
+func (b *Boot) bootDeployments(ctx context.Context) error {
+	if b.env.role.Agent {
+		return nil
+	}
+	presets := deployments{}
+	for _, in := range append(slices.Clone(b.inventory.loaded), b.main) {
+		in.mu.Lock()
+		for _, d := range in.presets {
+			presets[d.Name] = d
+		}
+		in.mu.Unlock()
+	}
+	stored := b.inventory.ledger.AtBoot().Deployments
+	deployed := lo.Assign(presets, stored)
+	b.inventory.ledger.SetDeployed(deployed)
+	b.inventory.entries = withDeployed(b.inventory.entries, deployed)
+	entries := byEntryName(b.inventory.entries)
+	b.inventory.ledger.Apply(entries, true, b.inventory.followed)
+	for _, d := range ledger.Sorted(deployed) {
+		if lo.HasKey(presets, d.Name) && lo.HasKey(stored, d.Name) {
+			b.k.Log.Warn("a deployment hides the app's own version until it is removed", "plugin", d.Name)
+		}
+		err := b.bootDeployment(ctx, entries[d.Name])
+		if err != nil && !lo.HasKey(stored, d.Name) {
+			return err
+		} else if err != nil {
+			b.k.Log.Error("a deployment could not be loaded", "plugin", d.Name, "error", err)
+		}
+	}
+	return nil
+}
+
+func (b *Boot) bootDeployment(ctx context.Context, e *catalog.Entry) error {
+	if e.Kind == "" {
+		return fmt.Errorf("%w: deployment %q has the name of a plugin; rename one of them", catalog.ErrDuplicate, e.Name)
+	}
+	if e.Off == "" && byName(b.inventory.loaded)[e.Kind] == nil {
+		e.Off, b.inventory.followed[e.Name] = fmt.Sprintf("plugin %q, which runs it, is not loaded", e.Kind), true
+	}
+	if e.Off != "" {
+		b.k.Journal.Record(new(statusEvent(e, journal.Disabled, e.Off)))
+		return nil
+	}
+	p, err := b.inventory.planOne(Request{Op: Load, Name: e.Name}, b.inventory.entries, b.inventory.ledger.Deployed())
+	if err != nil {
+		return err
+	}
+	t := &transaction{Changer: b.changer, plan: p}
+	return errors.Join(t.finish(ctx, t.build(ctx)), errors.Join(t.errs...))
 }

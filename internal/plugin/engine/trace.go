@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"errors"
 	"log/slog"
 	"strconv"
 	"strings"
@@ -9,6 +8,7 @@ import (
 
 	"go.uber.org/fx/fxevent"
 
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -25,7 +25,7 @@ type tracer struct {
 }
 
 // Tracer returns the fx logger for main. It logs errors, because fx.App.Run tells them to nobody else.
-func (h *Host) Tracer() fxevent.Logger { return &tracer{owner: h.k.Main, log: h.k.Log} }
+func (h *Host) Tracer() fxevent.Logger { return &tracer{owner: h.boot.k.Main, log: h.boot.k.Log} }
 
 func (t *tracer) LogEvent(event fxevent.Event) {
 	switch e := event.(type) {
@@ -37,7 +37,7 @@ func (t *tracer) LogEvent(event fxevent.Event) {
 		t.begin("constructor", e.Name, e.Kind == "provide" || e.Kind == "decorate")
 	case *fxevent.Run:
 		if e.Err == nil && source.Panicking() {
-			t.end(kernel.ErrPanic)
+			t.end(protect.ErrPanic)
 		} else {
 			t.end(e.Err)
 		}
@@ -126,9 +126,9 @@ func (t *tracer) end(err error) bool {
 
 // unwind ends the steps that a panic has left open.
 func (t *tracer) unwind() {
-	err := errors.New("its goroutine exited without returning")
+	err := protect.ErrExited
 	if source.Panicking() {
-		err = kernel.ErrPanic
+		err = protect.ErrPanic
 	}
 	for more := true; more; {
 		more = t.end(err)

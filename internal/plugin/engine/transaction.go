@@ -10,131 +10,121 @@ import (
 
 	"github.com/tenonfx/tenon/internal/base/directive"
 	"github.com/tenonfx/tenon/internal/base/order"
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/config/settings"
 	"github.com/tenonfx/tenon/internal/hooks/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/plugin/catalog"
 )
 
-// transaction carries out a plan: prepare, start, swap, retire.
+// transaction carries out a plan: build, start, swap, retire.
 type transaction struct {
+	*Changer
 	*plan
-	h     *Host
-	agree func(Report) error // asks the other processes just before the swap; nil if there are none
-	errs  []error            // of steps that could not stop the change
-	lost  []string           // stopped first and not brought back, last loaded first
+	before  *kernel.Set
+	cohort  *cohort // nil until build
+	sets    []settings.Override
+	stopped bool     // the old instances were stopped first
+	errs    []error  // of steps that could not stop the change
+	lost    []string // stopped first and not brought back, last loaded first
 }
 
-func (t *transaction) run(ctx context.Context) error {
-	h, before := t.h, t.h.k.Current()
-	b := t.stage()
-	old := byName(t.old)
-	sets := slices.DeleteFunc(slices.Clone(h.sets), func(o settings.Override) bool { return old[o.Owner] != nil })
-
+// build takes the new instances as far as the swap.
+func (t *transaction) build(ctx context.Context) error {
+	loaded, old := byName(t.inventory.loaded), byName(t.old)
+	t.before = t.k.Current()
+	t.sets = slices.DeleteFunc(slices.Clone(t.inventory.sets), func(o settings.Override) bool { return old[o.Owner] != nil })
+	t.stage(lo.Map(t.order, func(e *catalog.Entry, _ int) *Instance {
+		if t.fresh[e.Name] {
+			return t.newInstance(t.k.NewOwner(e.Name), e)
+		}
+		return loaded[e.Name]
+	}))
 	// Config is settled first, so a bad edit never stops an exclusive plugin.
-	err := t.steps(ctx, b, func(ctx context.Context) error {
-		if len(b.members) == 0 {
-			return nil
-		}
-		if err := b.resolve(ctx); err != nil {
+	if err := t.steps(ctx, t.configure); err != nil {
+		return err
+	}
+	exclusive := func(in *Instance) bool {
+		return t.fresh[in.owner.Name] && len(directive.Of[Exclusive](in.payloads)) > 0
+	}
+	if slices.ContainsFunc(t.old, exclusive) {
+		if err := t.k.Commit(t.before.Pause(ownersOf(t.old), t.cohort.set)); err != nil {
 			return err
 		}
-		store, err := h.readConfig(b.plugins, sets)
-		if err != nil {
-			return err
-		}
-		if err := b.settle(ctx, store, nil); err != nil {
-			return err
-		}
-		sets = append(sets, store.Sets()...)
-		return b.phase(ctx, order.ConfigDidLoad)
-	})
+		t.stopped = true
+		t.takeDown(ctx, t.before, t.old, nil)
+	}
+	return t.steps(ctx, t.cohort.bringUp)
+}
+
+// stage makes the cohort of those among plugins that are new.
+func (t *transaction) stage(plugins []*Instance) {
+	t.cohort = t.newCohort(lo.Filter(plugins, func(in *Instance, _ int) bool { return in.owner.Staged() }), plugins)
+}
+
+// steps runs fn within the load timeout, unless nothing is being loaded.
+func (t *transaction) steps(ctx context.Context, fn func(context.Context) error) error {
+	if len(t.cohort.members) == 0 {
+		return nil
+	}
+	ctx, end := t.cohort.enter(ctx)
+	defer end()
+	ctx, cancel := context.WithTimeout(ctx, t.k.Timeouts().LoadTimeout)
+	defer cancel()
+	return protect.Call(func() error { return fn(ctx) })
+}
+
+func (t *transaction) configure(ctx context.Context) error {
+	if err := t.cohort.resolve(ctx); err != nil {
+		return err
+	}
+	store, err := t.env.readConfig(t.cohort.plugins, t.sets)
 	if err != nil {
 		return err
 	}
-	stopFirst := slices.ContainsFunc(t.old, func(in *Instance) bool {
-		return t.fresh[in.owner.Name] && len(directive.Of[Exclusive](in.payloads)) > 0
-	})
-	if stopFirst {
-		if err := h.k.Commit(before.Pause(ownersOf(t.old))); err != nil {
-			t.retire(ctx, b.set, b.members, err)
-			return err
-		}
-		t.retire(ctx, before, t.old, nil)
+	if err := t.cohort.settle(ctx, store, nil); err != nil {
+		return err
 	}
-	if err := t.bringUp(ctx, b); err != nil {
-		if stopFirst {
+	t.sets = append(t.sets, store.Sets()...)
+	return t.cohort.phase(ctx, order.ConfigDidLoad)
+}
+
+// finish swaps the new instances in and retires the old. After a failure it goes back instead, and returns that.
+func (t *transaction) finish(ctx context.Context, failure error) error {
+	if t.cohort == nil {
+		return failure
+	}
+	if err := t.swap(ctx, failure); err != nil {
+		if t.stopped {
 			t.restore(context.WithoutCancel(ctx))
 		}
 		return err
 	}
-	if h.sets = sets; !stopFirst {
-		t.retire(ctx, before, t.old, nil)
+	t.inventory.sets = t.sets
+	if !t.stopped {
+		t.takeDown(ctx, t.before, t.old, nil)
 	}
 	return nil
 }
 
-// stage makes the new instances.
-func (t *transaction) stage() *batch {
-	loaded := byName(t.h.loaded)
-	var members, plugins []*Instance
-	for _, e := range t.order {
-		in := loaded[e.Name]
-		if t.fresh[e.Name] {
-			in = t.h.newInstance(t.h.k.NewOwner(e.Name), e)
-			members = append(members, in)
-		}
-		plugins = append(plugins, in)
+// swap serves the cohort. After a failure, or if that fails, nothing of the cohort is left.
+func (t *transaction) swap(ctx context.Context, failure error) error {
+	if failure == nil {
+		failure = t.k.Commit(t.cohort.set)
 	}
-	return t.h.newBatch(members, plugins)
-}
-
-// steps runs fn within the load timeout. If it fails, nothing of the batch is left.
-func (t *transaction) steps(ctx context.Context, b *batch, fn func(context.Context) error) error {
-	steps, end := b.enter(ctx)
-	steps, cancel := context.WithTimeout(steps, t.h.k.Timeouts().LoadTimeout)
-	err := kernel.Protect(func() error { return fn(steps) })
-	cancel()
-	if end(); err != nil {
-		t.retire(ctx, b.set, b.members, err)
+	if failure != nil {
+		t.takeDown(ctx, t.cohort.set, t.cohort.members, failure)
+		return failure
 	}
-	return err
+	t.inventory.loaded = t.cohort.plugins
+	t.cohort.activate()
+	return nil
 }
 
-// bringUp builds and starts a batch whose config is settled, and swaps it in.
-func (t *transaction) bringUp(ctx context.Context, b *batch) error {
-	return t.steps(ctx, b, func(ctx context.Context) error {
-		if len(b.members) > 0 {
-			if err := b.build(ctx); err != nil {
-				return err
-			}
-			if err := b.start(ctx); err != nil {
-				return err
-			}
-			// Before the swap, so that a failure in any phase leaves the old instance serving.
-			if err := b.phase(ctx, order.DidReady); err != nil {
-				return err
-			}
-		}
-		if t.agree != nil {
-			if err := t.h.k.Check(b.set); err != nil {
-				return err
-			} else if err := t.agree(t.report); err != nil {
-				return err
-			}
-		}
-		if err := t.h.k.Commit(b.set); err != nil {
-			return err
-		}
-		t.h.loaded = b.plugins
-		b.activate()
-		return nil
-	})
-}
-
-func (t *transaction) retire(ctx context.Context, set *kernel.Set, instances []*Instance, failure error) {
-	ctx, cancel := t.h.pastAbort(ctx)
+func (t *transaction) takeDown(ctx context.Context, set *kernel.Set, instances []*Instance, failure error) {
+	ctx, cancel := t.turn.pastAbort(ctx)
 	defer cancel()
-	r, errs := t.h.retire(ctx, set, instances, failure)
+	r, errs := t.retire(ctx, set, instances, failure)
 	t.report.Cut, t.errs = append(t.report.Cut, r.Cut...), append(t.errs, errs...)
 	if failure == nil {
 		t.report.Undone = r.Undone
@@ -143,41 +133,36 @@ func (t *transaction) retire(ctx context.Context, set *kernel.Set, instances []*
 
 // restore brings back plugins that were stopped first, with the code and the settings that they had.
 func (t *transaction) restore(ctx context.Context) {
-	h := t.h
-	t.agree = nil
-	ctx, cancel := h.pastAbort(ctx)
+	inv := t.inventory
+	ctx, cancel := t.turn.pastAbort(ctx)
 	defer cancel()
-	var members []*Instance
-	plugins := lo.Map(h.loaded, func(was *Instance, _ int) *Instance {
+	t.stage(lo.Map(inv.loaded, func(was *Instance, _ int) *Instance {
 		if !slices.Contains(t.old, was) {
 			return was
 		}
-		in := h.newInstance(h.k.NewOwner(was.owner.Name), was.entry)
-		in.options, in.payloads, in.store = was.options, was.payloads, was.store
-		in.restored = true
-		members = append(members, in)
+		in := t.newInstance(t.k.NewOwner(was.owner.Name), was.entry)
+		in.options, in.payloads, in.store, in.restored = was.options, was.payloads, was.store, true
 		return in
-	})
-	b := h.newBatch(members, plugins)
-	err := t.steps(ctx, b, func(ctx context.Context) error {
-		if err := b.setup(ctx); err != nil {
+	}))
+	err := t.steps(ctx, func(ctx context.Context) error {
+		if err := t.cohort.setup(ctx); err != nil {
 			return err
 		}
-		return b.phase(ctx, order.ConfigDidLoad) // what configWillLoad set is still in the store
+		return t.cohort.phase(ctx, order.ConfigDidLoad) // what configWillLoad set is still in the store
 	})
 	if err == nil {
-		err = t.bringUp(ctx, b)
+		err = t.steps(ctx, t.cohort.bringUp)
 	}
-	if err != nil {
-		h.lose(t.old)
-		// Routes that have lost a guard by this are shut, not opened.
-		err = errors.Join(err, h.k.Commit(h.k.NewSet(ownersOf(h.loaded))))
-		t.errs = append(t.errs, fmt.Errorf("the old settings failed too, so %q stay unloaded: %w",
-			lo.Map(t.old, func(in *Instance, _ int) string { return in.owner.Name }), err))
-		for _, in := range slices.Backward(t.old) {
-			t.lost = append(t.lost, in.owner.Name)
-		}
-		h.sets = slices.DeleteFunc(h.sets, func(o settings.Override) bool { return slices.Contains(t.lost, o.Owner) })
-		t.errs = append(t.errs, h.announce(ctx, &plan{old: t.old}, hooklist.DidUnload, hooklist.DidLoad))
+	err = t.swap(ctx, err)
+	if err == nil {
+		return
 	}
+	inv.lose(t.old)
+	// Routes that have lost a guard by this are shut, not opened.
+	err = errors.Join(err, t.k.Commit(t.k.NewSet(ownersOf(inv.loaded))))
+	t.lost = lo.Map(t.old, func(in *Instance, _ int) string { return in.owner.Name })
+	t.errs = append(t.errs, fmt.Errorf("the old settings failed too, so %q stay unloaded: %w", t.lost, err))
+	slices.Reverse(t.lost)
+	inv.sets = slices.DeleteFunc(inv.sets, func(o settings.Override) bool { return slices.Contains(t.lost, o.Owner) })
+	t.errs = append(t.errs, t.announce(ctx, &plan{old: t.old}, hooklist.DidUnload, hooklist.DidLoad))
 }

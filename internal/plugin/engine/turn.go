@@ -5,13 +5,44 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
+	"sync/atomic"
 
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
-// takeTurn waits until no other change is under way. It gives up if that one waits for the caller.
+// The life of a host.
+const (
+	created int32 = iota
+	starting
+	running
+	stopped
+)
+
+// turn is the right to change the host, which one caller has at a time.
+type turn struct {
+	state   atomic.Int32
+	held    chan struct{}   // not a mutex, because a wait for it must be able to give up
+	overdue context.Context // ends when Stop can wait no longer for a change
+	hurry   context.CancelFunc
+
+	mu      sync.Mutex // guards all below
+	leaving []*kernel.Owner
+	wake    chan struct{}           // closed when leaving changes
+	abort   context.CancelCauseFunc // of the change under way
+}
+
+// newTurn returns one that the boot holds.
+func newTurn() *turn {
+	t := &turn{held: make(chan struct{}, 1), wake: make(chan struct{})}
+	t.overdue, t.hurry = context.WithCancel(context.Background())
+	t.held <- struct{}{}
+	return t
+}
+
+// take waits until no other change is under way. It gives up if that one waits for the caller.
 // The context that it returns is cancelled when the app stops.
-func (h *Host) takeTurn(ctx context.Context) (_ context.Context, release func(), err error) {
+func (t *turn) take(ctx context.Context) (_ context.Context, release func(), err error) {
 	if kernel.InStep(ctx) {
 		return nil, nil, fmt.Errorf("%w: it was asked for during a boot, load or unload; ask from a goroutine", ErrReentrant)
 	}
@@ -20,18 +51,18 @@ func (h *Host) takeTurn(ctx context.Context) (_ context.Context, release func(),
 		root.Unpin()
 	}
 	for {
-		h.mu.Lock()
-		leaving, wake := h.leaving, h.wake
-		h.mu.Unlock()
-		if state := h.state.Load(); state == created || state == stopped {
+		t.mu.Lock()
+		leaving, wake := t.leaving, t.wake
+		t.mu.Unlock()
+		if state := t.state.Load(); state == created || state == stopped {
 			return nil, nil, ErrNotRunning
 		}
-		if err := h.checkCaller(ctx, leaving); err != nil {
+		if err := checkCaller(ctx, leaving); err != nil {
 			return nil, nil, err
 		}
 		select {
-		case h.turn <- struct{}{}:
-			return h.holdTurn(ctx)
+		case t.held <- struct{}{}:
+			return t.hold(ctx)
 		case <-wake:
 		case <-ctx.Done():
 			return nil, nil, fmt.Errorf("waiting for another change: %w", context.Cause(ctx))
@@ -39,19 +70,19 @@ func (h *Host) takeTurn(ctx context.Context) (_ context.Context, release func(),
 	}
 }
 
-func (h *Host) holdTurn(ctx context.Context) (context.Context, func(), error) {
+func (t *turn) hold(ctx context.Context) (context.Context, func(), error) {
 	ctx, cancel := context.WithCancelCause(ctx)
-	h.mu.Lock()
-	h.abort = cancel
-	h.mu.Unlock()
+	t.mu.Lock()
+	t.abort = cancel
+	t.mu.Unlock()
 	release := func() {
 		cancel(nil)
-		h.mu.Lock()
-		h.abort = nil
-		h.mu.Unlock()
-		<-h.turn
+		t.mu.Lock()
+		t.abort = nil
+		t.mu.Unlock()
+		<-t.held
 	}
-	if h.state.Load() != running {
+	if t.state.Load() != running {
 		release()
 		return nil, nil, ErrNotRunning
 	}
@@ -61,34 +92,34 @@ func (h *Host) holdTurn(ctx context.Context) (context.Context, func(), error) {
 // errStopping is why Stop cancels a change.
 var errStopping = errors.New("the app is stopping")
 
-// seizeTurn takes the turn for Stop. The change under way loads nothing more, but its drain and its
+// seize takes the turn for Stop. The change under way loads nothing more, but its drain and its
 // restore serve running requests, so they get half of the time.
-func (h *Host) seizeTurn(ctx context.Context) {
-	h.mu.Lock()
-	if h.abort != nil {
-		h.abort(errStopping)
+func (t *turn) seize(ctx context.Context) {
+	t.mu.Lock()
+	if t.abort != nil {
+		t.abort(errStopping)
 	}
-	h.announceLocked(h.leaving) // Stop may wait for those who wait for the turn
-	h.mu.Unlock()
+	t.announceLocked(t.leaving) // Stop may wait for those who wait for the turn
+	t.mu.Unlock()
 	patience, cancel := share(ctx, 0.5)
 	defer cancel()
 	select {
-	case h.turn <- struct{}{}:
+	case t.held <- struct{}{}:
 	case <-patience.Done():
-		h.hurry()
-		h.turn <- struct{}{} // each step that is left is bounded
+		t.hurry()
+		t.held <- struct{}{} // each step that is left is bounded
 	}
 }
 
 // pastAbort returns a context that ends with ctx, unless Stop ended that and can still wait.
-func (h *Host) pastAbort(ctx context.Context) (context.Context, func()) {
+func (t *turn) pastAbort(ctx context.Context) (context.Context, func()) {
 	past, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	stopCaller := context.AfterFunc(ctx, func() {
 		if !errors.Is(context.Cause(ctx), errStopping) {
 			cancel()
 		}
 	})
-	stopHurry := context.AfterFunc(h.overdue, cancel)
+	stopHurry := context.AfterFunc(t.overdue, cancel)
 	return past, func() {
 		stopCaller()
 		stopHurry()
@@ -97,29 +128,29 @@ func (h *Host) pastAbort(ctx context.Context) (context.Context, func()) {
 }
 
 // announceLeaving tells those who wait for the turn which owners are being waited for.
-func (h *Host) announceLeaving(owners []*kernel.Owner) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.announceLocked(owners)
+func (t *turn) announceLeaving(owners []*kernel.Owner) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.announceLocked(owners)
 }
 
-func (h *Host) announceLocked(owners []*kernel.Owner) {
-	close(h.wake)
-	h.leaving, h.wake = owners, make(chan struct{})
+func (t *turn) announceLocked(owners []*kernel.Owner) {
+	close(t.wake)
+	t.leaving, t.wake = owners, make(chan struct{})
 }
 
 // checkCaller refuses a caller whose own work would keep one of the owners from closing.
-func (h *Host) checkCaller(ctx context.Context, owners []*kernel.Owner) error {
+func checkCaller(ctx context.Context, owners []*kernel.Owner) error {
 	frame := kernel.From(ctx)
 	if slices.Contains(owners, frame.Worker) {
 		return fmt.Errorf("%w: it was asked for by a goroutine of %v; ask from one that is not the plugin's, with a context of its own",
 			ErrReentrant, frame.Worker)
 	}
-	if o := frame.Visit.Inside(func(o *kernel.Owner) bool { return slices.Contains(owners, o) }); o != nil {
+	if o := frame.Visit.InsideOf(owners); o != nil {
 		return fmt.Errorf("%w: it was asked for by a request or emit that is inside %v; ask from a goroutine, with a context of its own",
 			ErrReentrant, o)
 	}
-	if o := h.hooks.MayHold(owners); o != nil {
+	if o := kernel.HeldUntimed(owners); o != nil {
 		return fmt.Errorf("%w: it was asked for within an untimed emit, which may be inside %v; ask from a goroutine, with a context of its own",
 			ErrReentrant, o)
 	}

@@ -19,6 +19,7 @@ import (
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/internal/base/directive"
 	"github.com/tenonfx/tenon/internal/cluster/bus"
+	"github.com/tenonfx/tenon/internal/cluster/node"
 	"github.com/tenonfx/tenon/internal/plugin/engine"
 	tu "github.com/tenonfx/tenon/internal/testutil"
 )
@@ -95,12 +96,12 @@ type listening struct {
 	net.Listener
 }
 
-func (m *Machine) child(role bus.Role, slot int, more []fx.Option) (*Process, *engine.Child, fx.Option) {
+func (m *Machine) child(role bus.Role, slot int, more []fx.Option) (*Process, *node.Child, fx.Option) {
 	m.pids++
 	self, ready := bus.Process{Machine: m.id, Role: role, Slot: slot, PID: m.pids}, make(chan struct{})
 	close(ready)
 	p := &Process{ID: self.ID()}
-	c := &engine.Child{Self: self, Started: m.started, Bus: wire{m.hub.Join(self), &p.Cut}, Ready: ready, Bind: func(string) error { return nil }}
+	c := &node.Child{Self: self, Started: m.started, Bus: wire{m.hub.Join(self), &p.Cut}, Ready: ready, Bind: func(string) error { return nil }}
 	for _, option := range more {
 		if l, ok := option.(listening); ok {
 			c.Listener = l.Listener

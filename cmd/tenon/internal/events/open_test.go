@@ -11,7 +11,7 @@ import (
 	"github.com/tenonfx/tenon/cmd/tenon/internal/events"
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/hooks/store/nats"
-	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/plugin/ledger"
 	tu "github.com/tenonfx/tenon/internal/testutil"
 	"github.com/tenonfx/tenon/internal/testutil/natstest"
 )
@@ -23,7 +23,7 @@ func TestTheCommandsOnNATS(t *testing.T) {
 	defer s.Close()
 	tu.OK(t, tu.Err(s.Append(t.Context(), "placed", store.Event{ID: "1", Time: time.Now(), Version: 1, Payload: []byte(`"tea"`)})))
 	tu.OK(t, tu.Err(s.SaveCursor(t.Context(), store.Cursor{Stream: "placed", Name: "mail", Attempts: 2, Error: "down"})))
-	tu.OK(t, durable.RecordChange(t.Context(), s, durable.Change{Plugin: "audit", Unloaded: []string{"audit"}}))
+	tu.OK(t, ledger.RecordChange(t.Context(), s, ledger.Change{Plugin: "audit", Unloaded: []string{"audit"}}))
 
 	run := func(args ...string) (string, error) {
 		var out strings.Builder

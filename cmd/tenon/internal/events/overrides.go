@@ -8,7 +8,7 @@ import (
 	"github.com/samber/lo"
 	"github.com/spf13/cobra"
 
-	"github.com/tenonfx/tenon/internal/hooks/durable"
+	"github.com/tenonfx/tenon/internal/plugin/ledger"
 )
 
 func overridesCommand() *cobra.Command {
@@ -21,11 +21,11 @@ func overridesCommand() *cobra.Command {
 }
 
 func (s session) listOverrides() error {
-	all, err := durable.Overrides(s.ctx, s.store)
+	all, err := ledger.Overrides(s.ctx, s.store)
 	if err != nil {
 		return err
 	}
-	return table(s, all, "no overrides", "PLUGIN\tSTATE\tSINCE\tALONG WITH", func(o durable.Override) []any {
+	return table(s, all, "no overrides", "PLUGIN\tSTATE\tSINCE\tALONG WITH", func(o ledger.Override) []any {
 		return []any{o.Plugin, lo.Ternary(o.Loaded, "on", "off"), o.Time.Local().Format(time.DateTime), cmp.Or(o.Cause, "-")}
 	})
 }
@@ -37,12 +37,12 @@ func clearCommand() *cobra.Command {
 		Long:  "Hand a plugin, and those that its cascade took along, back to config from the next boot.",
 		Args:  namedArgs(1),
 		ValidArgsFunction: completeNames(func(s session, args []string) []string {
-			all, _ := durable.Overrides(s.ctx, s.store)
-			return lo.FilterMap(all, func(o durable.Override, _ int) (string, bool) { return o.Plugin, len(args) == 0 })
+			all, _ := ledger.Overrides(s.ctx, s.store)
+			return lo.FilterMap(all, func(o ledger.Override, _ int) (string, bool) { return o.Plugin, len(args) == 0 })
 		}),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return withStore(cmd, func(s session) error {
-				cleared, err := durable.ClearOverride(s.ctx, s.store, args[0])
+				cleared, err := ledger.ClearOverride(s.ctx, s.store, args[0])
 				if err != nil {
 					return err
 				}

@@ -35,7 +35,7 @@ func checkCommand() *cobra.Command {
 				order = lo.FilterMap(j.State().Plugins(), func(p journal.Plugin, _ int) (string, bool) {
 					return p.Name, p.Status == journal.Loading && !strings.HasSuffix(p.Name, ":agent")
 				})
-				return cmp.Or((*engine.Host)(host).Check(), errSeen)
+				return cmp.Or((*engine.Host)(host).Boot().Check(), errSeen)
 			}))
 			if err != nil {
 				return err

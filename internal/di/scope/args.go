@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+
+	"github.com/tenonfx/tenon/internal/base/protect"
 )
 
 // Args is the arguments of one call of a constructor. It is passed by value, so it stays on the stack.
@@ -63,8 +65,16 @@ func (t *Typed) parse() (*constructor, error) {
 	return c, nil
 }
 
-// call calls the constructor through reflect.
-func (c *constructor) call(args *Args) (_ any, err error) {
+// run calls the constructor.
+func (c *constructor) run(args *Args) (_ any, err error) {
+	defer protect.Catch(&err)
+	if c.direct != nil {
+		return c.direct(*args)
+	}
+	return c.reflected(args)
+}
+
+func (c *constructor) reflected(args *Args) (_ any, err error) {
 	var buf [6]reflect.Value
 	in := buf[:0]
 	for i, p := range c.params {

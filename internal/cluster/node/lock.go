@@ -1,4 +1,4 @@
-package durable
+package node
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
 // These streams have no events, only cursors.
@@ -22,8 +23,8 @@ var (
 )
 
 // Claim reports whether this is the first claim of a number so high under name.
-func (l *Log) Claim(ctx context.Context, name string, number uint64) (won bool, err error) {
-	_, err = edit(ctx, l.store, claimStream, name, func(c *store.Cursor) (bool, error) {
+func (n *Node) Claim(ctx context.Context, name string, number uint64) (won bool, err error) {
+	_, err = durable.Edit(ctx, n.log.Store(), claimStream, name, func(c *store.Cursor) (bool, error) {
 		won = c.Position < number
 		c.Position = number
 		return won, nil
@@ -32,14 +33,14 @@ func (l *Log) Claim(ctx context.Context, name string, number uint64) (won bool, 
 }
 
 // WithLock runs fn while it holds a lease. The context of fn is cancelled before that can run out.
-func (l *Log) WithLock(parent context.Context, name string, fn func(context.Context) error) error {
-	id := l.holder + rand.Text()[:8]
+func (n *Node) WithLock(parent context.Context, name string, fn func(context.Context) error) error {
+	id := n.log.Holder() + rand.Text()[:8]
 	// until is when the lease ends, or zero to free it.
 	save := func(ctx context.Context, first bool, until time.Time) error {
-		ctx, cancel := context.WithTimeout(ctx, l.cfg.Lease/2)
+		ctx, cancel := context.WithTimeout(ctx, n.log.Lease()/2)
 		defer cancel()
-		_, err := edit(ctx, l.store, lockStream, name, func(c *store.Cursor) (bool, error) {
-			if c.Holder != id && (!first || !l.free(*c)) {
+		_, err := durable.Edit(ctx, n.log.Store(), lockStream, name, func(c *store.Cursor) (bool, error) {
+			if c.Holder != id && (!first || !n.log.Free(*c)) {
 				return false, ErrLocked
 			}
 			c.Holder, c.Until = id, until
@@ -47,7 +48,7 @@ func (l *Log) WithLock(parent context.Context, name string, fn func(context.Cont
 		})
 		return err
 	}
-	if err := save(parent, true, time.Now().Add(l.cfg.Lease)); err != nil {
+	if err := save(parent, true, time.Now().Add(n.log.Lease())); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithCancelCause(parent)
@@ -56,8 +57,8 @@ func (l *Log) WithLock(parent context.Context, name string, fn func(context.Cont
 	renewed := make(chan struct{})
 	go func() {
 		defer close(renewed)
-		for pause(held, l.cfg.Lease/3, nil) {
-			if save(context.WithoutCancel(held), false, time.Now().Add(l.cfg.Lease)) != nil {
+		for durable.Sleep(held, n.log.Lease()/3, nil) {
+			if save(context.WithoutCancel(held), false, time.Now().Add(n.log.Lease())) != nil {
 				cancel(ErrLockLost)
 			}
 		}
@@ -71,5 +72,5 @@ func (l *Log) WithLock(parent context.Context, name string, fn func(context.Cont
 	return fn(ctx)
 }
 
-// Rest waits before the next try for a lock, and reports whether ctx is still good.
-func (l *Log) Rest(ctx context.Context) bool { return pause(ctx, min(poll, l.cfg.Lease/3), nil) }
+// Rest waits before the next try for a lock.
+func (n *Node) Rest(ctx context.Context) { n.log.Rest(ctx) }

@@ -1,7 +1,8 @@
-package durable
+package ledger
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -12,6 +13,9 @@ import (
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/internal/base/suggest"
 )
+
+// ErrNoOverride is for the clearing of an override that isn't there.
+var ErrNoOverride = errors.New("it has no override")
 
 // Override has the fields of plugin.Override, which documents them.
 type Override struct {
@@ -43,7 +47,8 @@ func ClearOverride(ctx context.Context, s store.Store, plugin string) (cleared [
 	}
 	var known []string
 	for _, o := range overrides {
-		if known = append(known, o.Plugin); o.Plugin == plugin || o.Cause == plugin {
+		known = append(known, o.Plugin)
+		if o.Plugin == plugin || o.Cause == plugin {
 			cleared = append(cleared, o.Plugin)
 		}
 	}

@@ -1,4 +1,4 @@
-package durable
+package ledger
 
 import (
 	"context"
@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
 // ChangeStream holds operators' loads, unloads and deployments.
@@ -45,20 +46,20 @@ type Decided struct {
 	Deployments map[string]Deployment
 	Offered     map[string][]string // by the plugins that an override has unloaded
 
-	read uint64
-	open []*Motion // without a verdict
+	Read uint64    // how far the stream was read
+	Open []*Motion // without a verdict
 }
 
 // ReadChanges folds the whole stream.
 func ReadChanges(ctx context.Context, s store.Store) (d *Decided, err error) {
 	d = &Decided{Overrides: map[string]Override{}, Deployments: map[string]Deployment{}, Offered: map[string][]string{}}
-	d.read, err = eachChange(ctx, s, 0, func(e store.Event, change Change) {
-		i := slices.IndexFunc(d.open, func(m *Motion) bool { return m.Seq == change.Decides })
+	d.Read, err = EachChange(ctx, s, 0, func(e store.Event, change Change) {
+		i := slices.IndexFunc(d.Open, func(m *Motion) bool { return m.Seq == change.Decides })
 		switch {
 		case change.Proposal != nil:
-			d.open = append(d.open, motionOf(e, change))
+			d.Open = append(d.Open, MotionOf(e, change))
 		case i >= 0:
-			d.open = slices.Delete(d.open, i, i+1)
+			d.Open = slices.Delete(d.Open, i, i+1)
 			d.add(change, e.Time)
 		case change.Decides == 0: // or else it is a second verdict
 			d.add(change, e.Time)
@@ -67,10 +68,10 @@ func ReadChanges(ctx context.Context, s store.Store) (d *Decided, err error) {
 	return d, err
 }
 
-// eachChange reads to the end of the stream, and returns how far it came.
-func eachChange(ctx context.Context, s store.Store, after uint64, fn func(store.Event, Change)) (uint64, error) {
+// EachChange reads to the end of the stream, and returns how far it came.
+func EachChange(ctx context.Context, s store.Store, after uint64, fn func(store.Event, Change)) (uint64, error) {
 	for {
-		events, err := s.Read(ctx, ChangeStream, after, batch)
+		events, err := s.Read(ctx, ChangeStream, after, durable.PageSize)
 		if err != nil {
 			return after, fmt.Errorf("read the operators' changes: %w", err)
 		} else if len(events) == 0 {
@@ -129,4 +130,27 @@ func RecordChange(ctx context.Context, s store.Store, change Change) error {
 		_, err = s.Append(ctx, ChangeStream, store.Event{ID: rand.Text(), Time: time.Now(), Version: 1, Payload: payload})
 	}
 	return err
+}
+
+// Proposal asks all members for a change.
+type Proposal struct {
+	ID         string      `json:"id"`
+	By         string      `json:"by"`
+	Op         string      `json:"op"`
+	Cascade    bool        `json:"cascade,omitempty"`
+	Deployment *Deployment `json:"deployment,omitempty"`
+}
+
+// Motion is a proposal, and its verdict once there is one.
+type Motion struct {
+	Proposal
+	Plugin  string
+	Seq     uint64
+	Verdict uint64 // the Seq of that
+	Refusal string
+}
+
+// MotionOf returns the motion of an event that holds a proposal.
+func MotionOf(e store.Event, change Change) *Motion {
+	return &Motion{Proposal: *change.Proposal, Plugin: change.Plugin, Seq: e.Seq}
 }

@@ -1,0 +1,188 @@
+package engine
+
+import (
+	"context"
+	"errors"
+
+	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/order"
+	"github.com/tenonfx/tenon/internal/config/settings"
+	"github.com/tenonfx/tenon/internal/hooks/hooklist"
+	"github.com/tenonfx/tenon/internal/kernel"
+)
+
+// cohort is the instances that go through the phases together: all and main at boot, the new ones later.
+type cohort struct {
+	k       *kernel.Kernel
+	hooks   *hooklist.Registry
+	members []*Instance
+	plugins []*Instance // all that set has, in load order
+	set     *kernel.Set
+}
+
+// enter returns the context of the cohort's steps, whose emits and services come from its set.
+func (c *cohort) enter(ctx context.Context) (context.Context, func()) { return c.k.InSet(ctx, c.set) }
+
+func (c *cohort) reach(stage order.Stage) {
+	for _, in := range c.members {
+		in.owner.Reach(stage)
+	}
+}
+
+// phase emits a phase to the members.
+func (c *cohort) phase(ctx context.Context, stage order.Stage) error {
+	c.reach(stage)
+	return c.explain(c.hooks.Run(ctx, only(c.set, c.members), stage.String(), nil))
+}
+
+// explain adds the failed registrations that nobody looked at. They are often the cause of err.
+func (c *cohort) explain(err error) error {
+	var errs []error
+	for _, in := range c.members {
+		if failed := in.owner.Unchecked(); failed != nil {
+			// Worded now: the fix that it names is known only while the others' hooks are there.
+			errs = append(errs, &worded{failed.Error(), failed})
+		}
+	}
+	return errors.Join(append(errs, err)...)
+}
+
+type worded struct {
+	text string
+	err  error
+}
+
+func (w *worded) Error() string { return w.text }
+func (w *worded) Unwrap() error { return w.err }
+
+func (c *cohort) resolve(ctx context.Context) error {
+	loaded := byName(c.plugins)
+	for _, in := range c.members {
+		if in.entry != nil {
+			if err := in.resolve(ctx, loaded); err != nil {
+				return kernel.Blame(in.owner.Name, err)
+			}
+		}
+	}
+	return nil
+}
+
+// setup runs the early code of the members. Its failed registrations are reported by the next phase.
+func (c *cohort) setup(ctx context.Context) error {
+	for _, in := range c.members {
+		for _, s := range directive.Of[Setup](in.payloads) {
+			step := kernel.Step{Type: "setup", Name: s.Name, At: s.At}
+			if err := in.owner.Run(ctx, step, func(context.Context) error { return s.Run(in) }); err != nil {
+				return c.explain(err)
+			}
+		}
+	}
+	return c.explain(nil)
+}
+
+// settle takes the members from setup to the freezing of store, and validates their sections and core.
+func (c *cohort) settle(ctx context.Context, store *settings.Store, core []*settings.Section) error {
+	for _, in := range c.members {
+		in.store = store
+	}
+	if err := c.setup(ctx); err != nil {
+		return err
+	}
+	if err := c.phase(ctx, order.ConfigWillLoad); err != nil {
+		return err
+	}
+	return c.validate(ctx, store, core)
+}
+
+// validate freezes store. A section's Validate is user code, so each is checked in a step.
+func (c *cohort) validate(ctx context.Context, store *settings.Store, core []*settings.Section) error {
+	errs := []error{store.Freeze(core)}
+	seen := map[*settings.Section]bool{}
+	for _, in := range c.members {
+		for _, s := range in.source().Sections {
+			if seen[s] {
+				continue
+			}
+			seen[s] = true
+			step := kernel.Step{Type: "validate", Name: s.Name, At: s.At}
+			err := in.owner.Run(ctx, step, func(context.Context) error { return store.Freeze([]*settings.Section{s}) })
+			if errors.Is(err, settings.ErrInvalid) {
+				// Without the name of the step: it names the owner and the section already.
+				err = kernel.Blame(in.owner.Name, errors.Unwrap(errors.Unwrap(err)))
+			}
+			errs = append(errs, err)
+			if err != nil && ctx.Err() != nil {
+				return errors.Join(errs...)
+			}
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// build builds the plugins among the members, each within the load timeout.
+func (c *cohort) build(ctx context.Context) error {
+	c.reach(order.Build)
+	loaded := byName(c.plugins)
+	for _, in := range c.members {
+		if in.entry == nil {
+			continue
+		}
+		ctx, cancel := context.WithTimeout(ctx, c.k.Timeouts().LoadTimeout)
+		err := in.build(ctx, loaded)
+		cancel()
+		if err != nil {
+			return c.explain(kernel.Blame(in.owner.Name, err))
+		}
+	}
+	return c.explain(nil)
+}
+
+// start takes built members through willReady.
+func (c *cohort) start(ctx context.Context) error {
+	if err := c.explain(nil); err != nil {
+		return err
+	}
+	if err := c.k.Check(c.set); err != nil {
+		return err
+	}
+	if err := c.phase(ctx, order.DidLoad); err != nil {
+		return err
+	}
+	c.reach(order.Start)
+	// What main built for the plugins starts before them, and the rest of main after them.
+	for _, until := range []order.Stage{order.Build, order.Running} {
+		for _, in := range c.members {
+			if err := in.runStarts(ctx, until); err != nil {
+				return c.explain(err)
+			}
+		}
+	}
+	if err := c.explain(runGates(ctx, c.members)); err != nil {
+		return err
+	}
+	return c.phase(ctx, order.WillReady)
+}
+
+// bringUp takes the members of a change, whose config is settled, through all other phases. didReady
+// too comes before the swap, so that a failure in any phase leaves the old instances serving.
+func (c *cohort) bringUp(ctx context.Context) error {
+	if err := c.build(ctx); err != nil {
+		return err
+	}
+	if err := c.start(ctx); err != nil {
+		return err
+	}
+	return c.phase(ctx, order.DidReady)
+}
+
+// activate marks the members as served.
+func (c *cohort) activate() {
+	c.reach(order.Running)
+	if err := c.explain(nil); err != nil {
+		c.k.Log.Error("registration failed", "error", err) // by a goroutine, since the last phase
+	}
+	for _, in := range c.members {
+		in.setStatus(journal.Active, "")
+	}
+}
