@@ -41,7 +41,7 @@ func (f *front) Configure(store *settings.Store) error {
 	return err
 }
 
-func (f *front) Listen() error {
+func (f *front) Listen(context.Context) error {
 	child := f.node.Child()
 	err := f.Server.Listen(func(addr string) (net.Listener, error) {
 		switch {

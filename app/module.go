@@ -13,7 +13,7 @@ import (
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/http"
 	"github.com/tenonfx/tenon/internal/base/directive"
-	"github.com/tenonfx/tenon/internal/base/fxpeek"
+	"github.com/tenonfx/tenon/internal/base/peek"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/di/scope"
 	"github.com/tenonfx/tenon/internal/kernel"
@@ -72,7 +72,7 @@ type host struct {
 }
 
 func newHost(lifecycle fx.Lifecycle, shutdowner fx.Shutdowner) (*host, error) {
-	container, err := fxpeek.Container(shutdowner)
+	container, err := peek.Container(shutdowner)
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +86,7 @@ func newHost(lifecycle fx.Lifecycle, shutdowner fx.Shutdowner) (*host, error) {
 	if err = container.Decorate(h.Main().Lifecycle); err != nil {
 		err = fmt.Errorf("the host runs main's lifecycle hooks, so main cannot decorate fx.Lifecycle: %w", err)
 	}
-	return h, errors.Join(err, fxpeek.OnError(shutdowner, h.Boot()))
+	return h, errors.Join(err, peek.OnError(shutdowner, h.Boot()))
 }
 
 // build runs the host's part of fx.New, unless something of main's has needed it earlier.

@@ -21,12 +21,13 @@ type Override struct {
 
 // Overrides returns those that are stored, by name.
 func (h *Host) Overrides(ctx context.Context) ([]Override, error) {
-	all, err := (*engine.Host)(h).Ledger().Overrides(ctx)
+	all, err := ledger.Overrides(ctx, (*engine.Host)(h).Ledger().Store())
 	return lo.Map(all, func(o ledger.Override, _ int) Override { return Override(o) }), err
 }
 
 // ClearOverride lets config decide again about a plugin, and about those that its cascade took
 // along. That counts from the next boot: it loads and unloads nothing.
 func (h *Host) ClearOverride(ctx context.Context, name string) error {
-	return (*engine.Host)(h).Ledger().ClearOverride(ctx, name)
+	_, err := ledger.ClearOverride(ctx, (*engine.Host)(h).Ledger().Store(), name)
+	return err
 }

@@ -69,7 +69,7 @@ func (o *Owner) Add(spec Spec) *Effect {
 	if spec.Undo != nil {
 		cause = errors.Join(cause, e.runUndo(nil))
 	}
-	e.err = &failure{prefix: fmt.Sprintf("%v: %s (%s): ", o, action(&spec.Event), spec.Event.At), cause: cause}
+	e.err = Prefix(fmt.Sprintf("%v: %s (%s): ", o, action(&spec.Event), spec.Event.At), cause)
 	o.K.Lock()
 	loading := o.Stage() < order.Running && !o.Leaving()
 	if loading {
@@ -107,7 +107,9 @@ func (o *Owner) attach(e *Effect) error {
 	return nil
 }
 
-// failure words its cause late: by then the host may know the fix.
+// Prefix wraps cause, and words it only when it is read: by then the host may know the fix.
+func Prefix(prefix string, cause error) error { return &failure{prefix, cause} }
+
 type failure struct {
 	prefix string
 	cause  error

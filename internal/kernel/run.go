@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"time"
 
 	"github.com/tenonfx/tenon/internal/base/protect"
@@ -70,4 +71,86 @@ func (o *Owner) Do(ctx context.Context, step Step, traced bool, fn func(context.
 	}
 	defer protect.Catch(&err)
 	return fn(With(ctx, frame))
+}
+
+// blamed is an error that is the fault of one owner.
+type blamed struct {
+	error
+	owner string
+}
+
+func (b *blamed) Unwrap() error { return b.error }
+
+// Blame marks err, which may be nil, as the fault of the owner with that name. Its text stays.
+func Blame(owner string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return &blamed{err, owner}
+}
+
+// Blamed returns the names of the owners whose fault err is. Of nested marks the outermost counts:
+// a plugin that passes on another's error has chosen to fail.
+func Blamed(err error) (owners []string) {
+	switch err := err.(type) { //nolint:errorlint // errors.As would stop at the first of several
+	case *blamed:
+		return []string{err.owner}
+	case interface{ Unwrap() error }:
+		return Blamed(err.Unwrap())
+	case interface{ Unwrap() []error }:
+		for _, inner := range err.Unwrap() {
+			owners = append(owners, Blamed(inner)...)
+		}
+	}
+	return owners
+}
+
+// Goroutine is an effect whose undo cancels it and waits for it.
+type Goroutine struct {
+	*Effect
+	Context context.Context
+	Cancel  context.CancelFunc
+}
+
+// Go registers spec, which has no Undo, and runs fn unless that fails. The effect ends when fn
+// returns. An error of fn's that no undo is waiting for goes to log.
+func (o *Owner) Go(spec Spec, log *slog.Logger, fn func(context.Context) error) Goroutine {
+	ctx, cancel := context.WithCancel(With(context.Background(), Frame{Owner: o, Worker: o}))
+	done := make(chan error, 1)
+	attach, attached := spec.Attach, false
+	spec.Attach = func(e *Effect) (err error) {
+		if attach != nil {
+			err = attach(e)
+		}
+		attached = err == nil
+		return err
+	}
+	spec.Undo = func(limit context.Context) error {
+		cancel()
+		if !attached {
+			return nil
+		}
+		select {
+		case err := <-done:
+			return err
+		case <-limit.Done():
+			return limit.Err()
+		}
+	}
+	effect := o.Add(spec)
+	// It starts even if an unload has begun to undo it by now, as that undo waits for it.
+	if attached {
+		protect.Go(func() error { return fn(ctx) }, func(err error) {
+			if err != nil && ctx.Err() == nil {
+				log.Error("goroutine failed", "name", spec.Event.Name, "at", spec.Event.At, "error", err)
+				err = nil
+			} else if errors.Is(err, context.Canceled) {
+				err = nil
+			}
+			done <- err
+			cancel()
+			effect.Forget()
+		})
+	}
+	return Goroutine{effect, ctx, cancel}
 }

@@ -138,5 +138,9 @@ func recovering(ctx context.Context, fn func(context.Context) (json.RawMessage, 
 			err = fmt.Errorf("panic in Go code that a script called: %v\n%s", v, debug.Stack())
 		}
 	}()
-	return fn(ctx)
+	data, err = fn(ctx)
+	if err != nil {
+		_ = err.Error() // a nil pointer panics here, and not on the loop
+	}
+	return data, err
 }

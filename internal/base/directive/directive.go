@@ -8,6 +8,7 @@ package directive
 import (
 	"reflect"
 
+	"github.com/samber/lo"
 	"go.uber.org/fx"
 )
 
@@ -75,17 +76,11 @@ func walk(v reflect.Value, found *[]any) {
 }
 
 // Of returns the payloads of type T. One that was declared twice, through two bundles, counts once.
-func Of[T any](payloads []any) []*T {
-	var out []*T
-	var seen map[*T]bool
+func Of[T any](payloads []any) (found []*T) {
 	for _, p := range payloads {
-		if t, ok := p.(*T); ok && !seen[t] {
-			if seen == nil {
-				seen = map[*T]bool{}
-			}
-			seen[t] = true
-			out = append(out, t)
+		if t, ok := p.(*T); ok {
+			found = append(found, t)
 		}
 	}
-	return out
+	return lo.Uniq(found)
 }

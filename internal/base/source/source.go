@@ -9,7 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
+
+	"github.com/samber/lo"
 )
 
 // Pos is a place in the code. It is cheap to take, and resolved only when printed.
@@ -95,40 +96,26 @@ func split(full string) (pkg, name string) {
 	return pkg, name
 }
 
-// Depth counts the calls of fns on the stack of this goroutine. They must not be inlined.
-func Depth(fns ...any) int {
-	entries := make([]uintptr, 0, 2)
-	for _, fn := range fns {
-		entries = append(entries, reflect.ValueOf(fn).Pointer())
-	}
+// Depth counts the calls of fns on the stack of this goroutine.
+func Depth(fns ...any) int { return len(Stack(fns...)) }
+
+// Stack returns the calls of fns on the stack of this goroutine, innermost first, each as its index in fns.
+func Stack(fns ...any) (found []int) {
+	names := lo.Map(fns, func(fn any, _ int) string { return runtime.FuncForPC(reflect.ValueOf(fn).Pointer()).Name() })
 	var pcs [256]uintptr
-	count := 0
-	for skip := 2; ; skip += len(pcs) {
-		n := runtime.Callers(skip, pcs[:])
+	for skip, n := 2, len(pcs); n == len(pcs); skip += n {
+		n = runtime.Callers(skip, pcs[:])
 		for _, pc := range pcs[:n] {
-			if f := runtime.FuncForPC(pc - 1); f != nil && slices.Contains(entries, f.Entry()) && f.Name() == runtime.FuncForPC(f.Entry()).Name() {
-				count++
+			if i := slices.Index(names, runtime.FuncForPC(pc-1).Name()); i >= 0 {
+				found = append(found, i)
 			}
 		}
-		if n < len(pcs) {
-			return count
-		}
 	}
+	return found
 }
 
 // Panicking reports whether a deferred function, a few calls up, is being run by a panic.
 func Panicking() bool {
 	var pcs [12]uintptr
-	return slices.Contains(pcs[:runtime.Callers(2, pcs[:])], inPanic())
+	return slices.ContainsFunc(pcs[:runtime.Callers(2, pcs[:])], func(pc uintptr) bool { return runtime.FuncForPC(pc-1).Name() == "runtime.gopanic" })
 }
-
-// inPanic returns the place in the runtime from which a panic calls deferred functions.
-var inPanic = sync.OnceValue(func() (pc uintptr) {
-	defer func() {
-		_ = recover()
-		var pcs [1]uintptr
-		runtime.Callers(2, pcs[:])
-		pc = pcs[0]
-	}()
-	panic("to see where that is")
-})

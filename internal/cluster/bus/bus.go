@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"regexp"
 	"strconv"
 	"strings"
 )
@@ -51,17 +52,16 @@ func Here(machine string, role Role, slot int) Process {
 // ID is unique among running processes, and is made of letters, digits and "-".
 func (p Process) ID() string { return fmt.Sprintf("%s-%s-%d-%d", p.Machine, p.Role, p.Slot, p.PID) }
 
+var idParts = regexp.MustCompile(`^([a-z0-9]+)-(worker|agent)-(\d+)-(\d+)$`)
+
 // ParseID is the inverse of Process.ID.
 func ParseID(id string) (p Process, ok bool) {
-	parts := strings.Split(id, "-")
-	if len(parts) != 4 {
-		return p, false
+	if m := idParts.FindStringSubmatch(id); m != nil {
+		p.Machine, p.Role = m[1], Role(m[2])
+		p.Slot, _ = strconv.Atoi(m[3])
+		p.PID, _ = strconv.Atoi(m[4])
 	}
-	p.Machine, p.Role = parts[0], Role(parts[1])
-	p.Slot, _ = strconv.Atoi(parts[2])
-	p.PID, _ = strconv.Atoi(parts[3])
-	return p, p.ID() == id && (p.Role == Worker || p.Role == Agent) && p.Machine != "" &&
-		strings.Trim(p.Machine, "abcdefghijklmnopqrstuvwxyz0123456789") == ""
+	return p, p.Machine != "" && p.ID() == id
 }
 
 // Target chooses receivers. An empty field matches all.

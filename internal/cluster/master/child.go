@@ -103,7 +103,8 @@ func (m *master) reap() {
 			if i := slices.IndexFunc(m.children, func(c *child) bool { return c.PID == pid && !c.reaped }); i >= 0 {
 				c := m.children[i]
 				c.reaped, c.status = true, status
-				if c.hangUp(); c.silent {
+				c.hangUp()
+				if c.silent {
 					m.gone(c)
 				}
 			}

@@ -20,7 +20,7 @@ const (
 	orphanExit = 1300 * time.Millisecond
 )
 
-// These are facts of the process, and are taken before main runs. By the time that it calls Run,
+// These are facts of the process, and are taken before main runs. By the time that it asked Run,
 // main may have changed folder, started a subprocess, or got stuck.
 var (
 	startDir, _             = os.Getwd()
@@ -68,7 +68,8 @@ func inherit() (_ *heritage, err error) {
 	// It logs nothing, because a blocked standard error may be what the process is stuck on.
 	context.AfterFunc(h.link.orphaned, func() { time.AfterFunc(orphanExit, func() { os.Exit(1) }) })
 	h.catchSignals()
-	if h.messages, err = connOf(messagesFD); err == nil && h.Listens {
+	h.messages, err = connOf(messagesFD)
+	if err == nil && h.Listens {
 		socket := os.NewFile(listenerFD, "listener")
 		defer socket.Close()
 		h.listener, err = net.FileListener(socket)

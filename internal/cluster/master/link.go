@@ -20,8 +20,8 @@ type link struct {
 	orphaned context.Context
 	final    atomic.Bool // no worker will serve after this one
 
-	calls   atomic.Uint64
-	waiting sync.Map // from the number of a call to its chan note
+	asked   atomic.Uint64
+	waiting sync.Map // from the number of a question to its chan note
 }
 
 func newLink(conn net.Conn) *link {
@@ -40,7 +40,7 @@ func newLink(conn net.Conn) *link {
 				l.final.Store(n.On)
 				stop()
 			case noteAnswer:
-				if caller, ok := l.waiting.LoadAndDelete(n.Call); ok {
+				if caller, ok := l.waiting.LoadAndDelete(n.Asks); ok {
 					caller.(chan note) <- n
 				}
 			}
@@ -49,12 +49,12 @@ func newLink(conn net.Conn) *link {
 	return l
 }
 
-// call sends n, and waits for the master's answer.
-func (l *link) call(ctx context.Context, n note) error {
+// ask sends n, and waits for the master's answer.
+func (l *link) ask(ctx context.Context, n note) error {
 	answered := make(chan note, 1)
-	n.Call = l.calls.Add(1)
-	l.waiting.Store(n.Call, answered)
-	defer l.waiting.Delete(n.Call)
+	n.Asks = l.asked.Add(1)
+	l.waiting.Store(n.Asks, answered)
+	defer l.waiting.Delete(n.Asks)
 	l.tell(n)
 	select {
 	case a := <-answered:

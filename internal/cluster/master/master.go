@@ -56,7 +56,8 @@ func (o Options) count() (int, error) {
 	n := o.Workers
 	if text := os.Getenv("TENON_WORKERS"); n == 0 && text != "" {
 		var err error
-		if n, err = strconv.Atoi(text); err != nil || n < 0 || n > MaxWorkers {
+		n, err = strconv.Atoi(text)
+		if err != nil || n < 0 || n > MaxWorkers {
 			return 0, fmt.Errorf("TENON_WORKERS is %q; want from 1 to %d, or 0 for one for each CPU", text, MaxWorkers)
 		}
 	} else if n == 0 {

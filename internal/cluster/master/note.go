@@ -44,7 +44,7 @@ const (
 
 // The kinds of note from the master.
 const (
-	noteAnswer = "answer" // to Call, with any error in Text
+	noteAnswer = "answer" // to Asks, with any error in Text
 	noteReady  = "ready"  // the cluster is
 	noteStop   = "stop"   // On if all are stopping
 )
@@ -52,7 +52,7 @@ const (
 // note is a line of JSON on the control socket.
 type note struct {
 	Kind    string        `json:"kind"`
-	Call    uint64        `json:"call,omitempty"`
+	Asks    uint64        `json:"call,omitempty"`
 	Text    string        `json:"text,omitempty"`
 	On      bool          `json:"on,omitempty"`
 	Code    int           `json:"code,omitempty"`
@@ -69,7 +69,7 @@ func (c control) tell(n note) {
 	_, _ = c.Write(append(line, '\n'))
 }
 
-// listen calls fn with each note until the other end is gone. The Go runtime writes here too when
+// listen asked fn with each note until the other end is gone. The Go runtime writes here too when
 // a child crashes, and the first line of that becomes a note.
 func (c control) listen(fn func(note)) {
 	for lines := bufio.NewReader(c); ; {
@@ -87,7 +87,7 @@ func (c control) listen(fn func(note)) {
 }
 
 func answer(to note, err error) note {
-	n := note{Kind: noteAnswer, Call: to.Call}
+	n := note{Kind: noteAnswer, Asks: to.Asks}
 	if err != nil {
 		n.Text = err.Error()
 	}

@@ -41,15 +41,15 @@ func relay(conn net.Conn, endpoint bus.Bus) {
 // pipe is a child's bus. Goroutines do its I/O, so that a context that ends never leaves half a message.
 type pipe struct {
 	conn    net.Conn
-	call    func(context.Context, note) error
+	ask     func(context.Context, note) error
 	in, out chan bus.Message
 	closed  context.Context
 	close   context.CancelFunc
 	io      sync.WaitGroup
 }
 
-func newPipe(conn net.Conn, call func(context.Context, note) error) *pipe {
-	p := &pipe{conn: conn, call: call, in: make(chan bus.Message), out: make(chan bus.Message)}
+func newPipe(conn net.Conn, ask func(context.Context, note) error) *pipe {
+	p := &pipe{conn: conn, ask: ask, in: make(chan bus.Message), out: make(chan bus.Message)}
 	p.closed, p.close = context.WithCancel(context.Background())
 	p.io.Go(p.read)
 	p.io.Go(p.write)
@@ -118,7 +118,7 @@ func (p *pipe) Attend(ctx context.Context, on bool) error {
 	if p.closed.Err() != nil {
 		return bus.ErrClosed
 	}
-	return p.call(ctx, note{Kind: noteAttend, On: on})
+	return p.ask(ctx, note{Kind: noteAttend, On: on})
 }
 
 func (p *pipe) Close() error {

@@ -30,7 +30,7 @@ func join(t *testing.T, hub *bus.Hub, p bus.Process) (*pipe, *link, control) {
 	endpoint, l := hub.Join(p), newLink(childsNotes)
 	go relay(messages, endpoint)
 	go attend(control{notes}, endpoint, func(note) {})
-	return newPipe(childsMessages, l.call), l, control{notes}
+	return newPipe(childsMessages, l.ask), l, control{notes}
 }
 
 func TestAChildsBusConforms(t *testing.T) {
@@ -63,7 +63,7 @@ func TestNotesPassMessagesThatAreStuck(t *testing.T) {
 func TestAChildOutlivesASuspendedOrDeadMaster(t *testing.T) {
 	notes, childsNotes := sockets(t)
 	messages, childsMessages := sockets(t)
-	b := newPipe(childsMessages, newLink(childsNotes).call)
+	b := newPipe(childsMessages, newLink(childsNotes).ask)
 	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 	defer cancel()
 	var err error

@@ -41,7 +41,8 @@ func (m *master) roll() {
 	}
 	if s, ok := lo.Find(workers, func(s *slot) bool { return s.child != nil && s.child.stale }); ok {
 		var err error
-		if s.successor, err = m.spawn(s); err != nil {
+		s.successor, err = m.spawn(s)
+		if err != nil {
 			m.abandonRoll(err)
 		}
 	} else if lo.EveryBy(workers, (*slot).serves) {

@@ -57,7 +57,8 @@ func Run(ctx context.Context, o Options) error {
 	}
 	m := &master{log: o.Logger(), machine: bus.NewMachine(), started: time.Now(), events: make(chan func()), done: make(chan struct{})}
 	m.hub, m.slots = bus.NewHub(m.log), lo.Times(workers+1, func(n int) *slot { return &slot{number: n} })
-	if m.program, err = program(); err != nil {
+	m.program, err = program()
+	if err != nil {
 		return err
 	}
 	defer close(m.done)
@@ -76,7 +77,8 @@ func (m *master) loop() {
 	ended, hup, term := catch(syscall.SIGCHLD), catch(syscall.SIGHUP), catch(syscall.SIGINT, syscall.SIGTERM)
 	defer func() {
 		// After a failure the process is about to exit, and one more signal must not cost it the error.
-		if signal.Stop(ended); m.err == nil {
+		signal.Stop(ended)
+		if m.err == nil {
 			signal.Stop(hup)
 			signal.Stop(term)
 		}
@@ -90,7 +92,8 @@ func (m *master) loop() {
 		case <-hup:
 			m.beginRoll()
 		case <-term:
-			if m.stop(nil); time.Since(m.stopping) > echoFor {
+			m.stop(nil)
+			if time.Since(m.stopping) > echoFor {
 				for _, c := range m.children {
 					c.kill("a second signal came")
 				}

@@ -24,9 +24,9 @@ type lifecycle interface {
 func (h *heritage) serve(o Options) error {
 	l := h.link
 	child := &node.Child{
-		Self: h.Self, Started: h.Started, Bus: newPipe(h.messages, l.call), Ready: l.ready, Listener: h.listener,
+		Self: h.Self, Started: h.Started, Bus: newPipe(h.messages, l.ask), Ready: l.ready, Listener: h.listener,
 		Stopping: l.stopping, Replaced: func() bool { return !l.final.Load() },
-		Bind: func(addr string) error { return l.call(context.Background(), note{Kind: noteBind, Text: addr}) },
+		Bind: func(addr string) error { return l.ask(context.Background(), note{Kind: noteBind, Text: addr}) },
 	}
 	a := fx.New(o.App, directive.New(child))
 	var app lifecycle = a
@@ -66,7 +66,8 @@ func (h *heritage) serve(o Options) error {
 func (h *heritage) passOnShutdown(asked <-chan fx.ShutdownSignal) {
 	s := <-asked
 	// fx reports a real SIGTERM in the same way. Once Stop returns, caught has it if it was one.
-	if signal.Stop(h.caught); len(h.caught) == 0 {
+	signal.Stop(h.caught)
+	if len(h.caught) == 0 {
 		h.link.tell(note{Kind: noteShutdown, Code: s.ExitCode})
 	}
 }

@@ -41,7 +41,8 @@ func (m *master) bind(addr string) error {
 	}
 	s := &socket{addr: addr, url: web.URL(ln.Addr().(*net.TCPAddr))}
 	failure := raw.Control(func(fd uintptr) { s.fd, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) })
-	if err = cmp.Or(failure, err); err == nil {
+	err = cmp.Or(failure, err)
+	if err == nil {
 		m.socket = s
 	}
 	return err

@@ -67,14 +67,16 @@ func (m *master) spawn(s *slot) (_ *child, err error) {
 			return nil, failure
 		}
 		defer func() {
-			if _ = syscall.Close(fd); err != nil {
+			_ = syscall.Close(fd)
+			if err != nil {
 				_ = conn.Close()
 			}
 		}()
 		conns[i], files = conn, append(files, uintptr(fd))
 	}
 	self := bus.Process{Machine: m.machine, Role: lo.Ternary(s.number == 0, bus.Agent, bus.Worker), Slot: s.number}
-	if self.PID, err = m.exec(self, files); err != nil {
+	self.PID, err = m.exec(self, files)
+	if err != nil {
 		return nil, fmt.Errorf("start %s: %w", m.program, err)
 	}
 
@@ -91,7 +93,8 @@ func (m *master) spawn(s *slot) (_ *child, err error) {
 	go func() {
 		attend(c.control, endpoint, func(n note) { m.post(func() { m.hear(c, n) }) })
 		m.post(func() {
-			if c.silent = true; c.reaped {
+			c.silent = true
+			if c.reaped {
 				m.gone(c)
 			}
 		})

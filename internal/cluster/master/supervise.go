@@ -39,7 +39,8 @@ func (m *master) fill() {
 	for _, s := range m.slots {
 		if s.child == nil && !s.pausing && m.stopping.IsZero() && (s.number == 0 || m.ready || m.slots[0].serves()) {
 			var err error
-			if s.child, err = m.spawn(s); err != nil {
+			s.child, err = m.spawn(s)
+			if err != nil {
 				m.died(s, err)
 			}
 		}
@@ -49,7 +50,8 @@ func (m *master) fill() {
 // announce tells each child, once, that the cluster is ready.
 func (m *master) announce() {
 	first := !m.ready && lo.EveryBy(m.slots, (*slot).serves)
-	if m.ready = m.ready || first; !m.ready {
+	m.ready = m.ready || first
+	if !m.ready {
 		return
 	}
 	for _, c := range m.children {
@@ -71,7 +73,8 @@ func (m *master) hear(c *child, n note) {
 	case noteBind:
 		c.tell(answer(n, m.bind(n.Text)))
 	case noteStarted:
-		if c.stopTimeout = n.Timeout; !c.dismissed {
+		c.stopTimeout = n.Timeout
+		if !c.dismissed {
 			c.limit.Stop()
 			c.since = time.Now()
 			m.log.Info("started", "process", c.ID(), "pid", c.PID)

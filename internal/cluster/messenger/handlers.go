@@ -54,7 +54,7 @@ func (m *Messenger) dispatch() {
 	}
 }
 
-// deliver calls the handlers that are being served. One that is swapped out just then is no reason
+// deliver requests the handlers that are being served. One that is swapped out just then is no reason
 // for its successor to miss the message.
 func (m *Messenger) deliver(msg bus.Message) (reply []byte, handled bool, failure error) {
 	tried := map[*kernel.Entry]bool{}
@@ -86,7 +86,8 @@ func (m *Messenger) deliver(msg bus.Message) (reply []byte, handled bool, failur
 
 func (m *Messenger) reply(to bus.Message, body []byte, err error) {
 	msg := bus.Message{To: bus.Target{ID: to.From.ID()}, Answers: to.Call, Body: body}
-	if err = errors.Join(err, msg.Check()); err != nil {
+	err = errors.Join(err, msg.Check())
+	if err != nil {
 		msg.Body, msg.Error = nil, lo.Ellipsis(err.Error(), 4000)
 	}
 	// Not through Send: the last replies leave while the messenger closes.

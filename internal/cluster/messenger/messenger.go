@@ -37,7 +37,7 @@ type Messenger struct {
 	ready     bool
 	held      []bus.Message
 	heldBytes int
-	calls     uint64
+	requests  uint64
 	replies   map[uint64]chan bus.Message
 }
 
@@ -96,7 +96,8 @@ func (m *Messenger) Close(ctx context.Context) error {
 
 // Send sends msg, or holds it.
 func (m *Messenger) Send(ctx context.Context, msg bus.Message) error {
-	if msg.From = m.Self; m.life.Err() != nil {
+	msg.From = m.Self
+	if m.life.Err() != nil {
 		return bus.ErrClosed
 	} else if err := msg.Check(); err != nil {
 		return err
@@ -122,8 +123,8 @@ func (m *Messenger) hold(msg bus.Message) (bool, error) {
 func (m *Messenger) Request(ctx context.Context, msg bus.Message) ([]byte, error) {
 	reply := make(chan bus.Message, 1)
 	m.mu.Lock()
-	m.calls++
-	msg.Call, m.replies[m.calls] = m.calls, reply
+	m.requests++
+	msg.Call, m.replies[m.requests] = m.requests, reply
 	m.mu.Unlock()
 	defer func() {
 		m.mu.Lock()

@@ -10,6 +10,7 @@ import (
 
 	"github.com/samber/lo"
 
+	"github.com/tenonfx/tenon/internal/base/fault"
 	"github.com/tenonfx/tenon/internal/base/suggest"
 )
 
@@ -72,7 +73,8 @@ func (d *decoder) value(n *Node, v reflect.Value, at place) {
 		v.Set(reflect.ValueOf(Clone(n.native)))
 	case t == reflect.TypeFor[json.RawMessage]():
 		data, err := json.Marshal(ordered{n})
-		if v.SetBytes(data); err != nil {
+		v.SetBytes(data)
+		if err != nil {
 			d.fail(n, at, "it has no form in JSON: %w", err)
 		}
 	case t.Kind() == reflect.Interface && t.NumMethod() == 0:
@@ -103,7 +105,7 @@ func (d *decoder) scalar(n *Node, v reflect.Value, at place) {
 	if hasTextForm(v.Type()) {
 		switch err := setText(v, n.Text); {
 		case err != nil && secret:
-			d.fail(n, at, "%w", &concealed{"not a valid " + v.Type().String() + " (the value is secret)", err})
+			d.fail(n, at, "%w", fault.Worded("not a valid "+v.Type().String()+" (the value is secret)", err))
 		case err != nil:
 			d.fail(n, at, "not a valid %s: %w", v.Type(), err)
 		}

@@ -22,7 +22,7 @@ func FuzzParse(f *testing.F) {
 
 	f.Fuzz(func(t *testing.T, data []byte) {
 		for _, name := range []string{"c.yaml", "c.json", "c.toml"} {
-			n, err := document.Parse(name, data)
+			n, err := document.Parse(name, name, data)
 			if err == nil {
 				checkTree(t, n, 0)
 				n.MarkSecrets("", nil)

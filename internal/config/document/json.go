@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"regexp"
 	"strconv"
 	"strings"
 )
@@ -97,33 +98,15 @@ func (r *jsonReader) member(parent *Node, depth int) error {
 	return r.add(parent, key, line, child)
 }
 
+// stringOrComment matches to the end of the text if that comes first, which keeps the search linear.
+var stringOrComment = regexp.MustCompile(`(?s)"(?:\\.|[^"\\])*"?|//[^\n]*|/\*.*?(?:\*/|\z)`)
+
 // blankComments turns // and /* */ comments into spaces, which keeps every offset.
 func blankComments(text string) []byte {
-	data := []byte(text)
-	inString := false
-	for i := 0; i < len(text); i++ {
-		length := 0
-		switch rest := text[i:]; {
-		case rest[0] == '"':
-			inString = !inString
-		case inString:
-			if rest[0] == '\\' {
-				i++
-			}
-		case strings.HasPrefix(rest, "//"):
-			comment, _, _ := strings.Cut(rest, "\n")
-			length = len(comment)
-		case strings.HasPrefix(rest, "/*"):
-			comment, _, closed := strings.Cut(rest[2:], "*/")
-			if !closed {
-				return data
-			}
-			length = len(comment) + len("/**/")
+	return stringOrComment.ReplaceAllFunc([]byte(text), func(m []byte) []byte {
+		if m[0] == '"' || m[1] == '*' && !bytes.HasSuffix(m[2:], []byte("*/")) {
+			return m
 		}
-		if length > 0 {
-			copy(data[i:], strings.Repeat(" ", length))
-			i += length - 1
-		}
-	}
-	return data
+		return bytes.Repeat([]byte(" "), len(m))
+	})
 }

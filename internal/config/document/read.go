@@ -10,19 +10,13 @@ import (
 	"strings"
 )
 
-// Parse reads a file in the format that its name's extension gives. The top level must be a map;
-// a file with no values is an empty one.
-func Parse(name string, data []byte) (*Node, error) {
-	return parse(name, name, data)
-}
-
 // Read reads and parses a file. label is its name in errors and in Node.File.
 func Read(fsys fs.FS, name, label string) (*Node, error) {
 	data, err := ReadBytes(fsys, name, label)
 	if err != nil {
 		return nil, err
 	}
-	return parse(name, label, data)
+	return Parse(name, label, data)
 }
 
 // Find reads the one file that is named stem plus a known extension, and returns nil if there is
@@ -76,7 +70,9 @@ func unreadable(label string, err error) error {
 	return fmt.Errorf("%s: cannot read the file: %w", label, err)
 }
 
-func parse(name, label string, data []byte) (*Node, error) {
+// Parse reads a file in the format that its name's extension gives. The top level must be a map;
+// a file with no values is an empty one.
+func Parse(name, label string, data []byte) (*Node, error) {
 	text, err := Text(label, data)
 	if err != nil {
 		return nil, err

@@ -20,7 +20,7 @@ type tree = map[string]any
 
 func parse(t *testing.T, name, text string) *document.Node {
 	t.Helper()
-	n, err := document.Parse(name, []byte(text))
+	n, err := document.Parse(name, name, []byte(text))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -52,7 +52,7 @@ func TestErrorsGiveFileLineAndCause(t *testing.T) {
 	} {
 		t.Run(tt.place+" "+tt.cause, func(t *testing.T) {
 			name, _, _ := strings.Cut(tt.place, ":")
-			_, err := document.Parse(name, []byte(tt.text))
+			_, err := document.Parse(name, name, []byte(tt.text))
 			wantError(t, err, tt.place+": ", tt.cause)
 		})
 	}
@@ -107,7 +107,7 @@ func TestLimits(t *testing.T) {
 	}
 	for _, tt := range tests {
 		t.Run(tt.name+" "+tt.what, func(t *testing.T) {
-			_, err := document.Parse(tt.name, []byte(tt.text))
+			_, err := document.Parse(tt.name, tt.name, []byte(tt.text))
 			wantError(t, err, tt.name+":", tt.cause)
 			equal(t, true, errors.Is(err, document.ErrLimit))
 		})

@@ -43,7 +43,8 @@ func setText(v reflect.Value, text string) (err error) {
 	case *url.URL:
 		err = p.UnmarshalBinary([]byte(text))
 	case *time.Time:
-		if *p, err = time.Parse(time.DateOnly, text); err != nil {
+		*p, err = time.Parse(time.DateOnly, text)
+		if err != nil {
 			*p, err = time.Parse(time.RFC3339, strings.Replace(text, " ", "T", 1))
 		}
 		if err != nil {

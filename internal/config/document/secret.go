@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"math"
 	"reflect"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/internal/base/fault"
 )
 
 // Hidden stands for a secret.
@@ -58,7 +60,7 @@ func secretKey(key string, kind Kind) bool {
 			return true
 		}
 	}
-	switch lastWord(key) {
+	switch strings.ToLower(lastWord.FindStringSubmatch(key)[1]) {
 	case "key", "keys", "pass", "pwd", "pw", "salt", "sig", "signature":
 		return true
 	case "auth", "cookie":
@@ -67,19 +69,8 @@ func secretKey(key string, kind Kind) bool {
 	return false
 }
 
-func lastWord(key string) string {
-	runes := []rune(strings.TrimRightFunc(key, func(r rune) bool { return !unicode.IsLetter(r) }))
-	start := len(runes)
-	for start > 0 && unicode.IsLower(runes[start-1]) {
-		start--
-	}
-	for capitals := start == len(runes); start > 0 && unicode.IsUpper(runes[start-1]); {
-		if start--; !capitals {
-			break
-		}
-	}
-	return strings.ToLower(string(runes[start:]))
-}
+// lastWord finds "Key" in "apiKey2", and "KEY" in "API_KEY".
+var lastWord = regexp.MustCompile(`(\p{Lu}?\p{Ll}+|\p{Lu}+|)\PL*$`)
 
 // Redacted returns a marked node as values that encoding/json accepts, with secrets hidden.
 // Null, empty text and booleans give nothing away, and stay.
@@ -117,7 +108,7 @@ func (n *Node) Conceal(err error) error {
 			pairs = append(pairs, strconv.Quote(leaf.Text), strconv.Quote(shown), leaf.Text, shown)
 		}
 	}
-	return &concealed{strings.NewReplacer(pairs...).Replace(err.Error()), err}
+	return fault.Worded(strings.NewReplacer(pairs...).Replace(err.Error()), err)
 }
 
 func (n *Node) leaves(found []*Node) []*Node {
@@ -132,12 +123,3 @@ func (n *Node) leaves(found []*Node) []*Node {
 	}
 	return found
 }
-
-// concealed keeps an error for errors.Is and errors.As, behind a message that is safe to print.
-type concealed struct {
-	message string
-	cause   error
-}
-
-func (e *concealed) Error() string { return e.message }
-func (e *concealed) Unwrap() error { return e.cause }

@@ -8,6 +8,8 @@ import (
 	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/samber/lo"
 )
 
 // Text returns a file's content as UTF-8 with "\n" line ends and no byte-order mark.
@@ -63,22 +65,8 @@ func utf16Order(data []byte) binary.ByteOrder {
 
 // fromUTF16 ends its result with an invalid byte at the first fault, so that Text finds the line.
 func fromUTF16(data []byte, order binary.ByteOrder) []byte {
-	out := make([]byte, 0, len(data)/2)
-	for ; len(data) >= 2; data = data[2:] {
-		r := rune(order.Uint16(data))
-		if utf16.IsSurrogate(r) {
-			if len(data) < 4 {
-				break
-			}
-			if r = utf16.DecodeRune(r, rune(order.Uint16(data[2:]))); r == utf8.RuneError {
-				break
-			}
-			data = data[2:]
-		}
-		out = utf8.AppendRune(out, r)
-	}
-	if len(data) > 0 {
-		out = append(out, 0xff)
-	}
-	return out
+	units := lo.Times(len(data)/2, func(i int) uint16 { return order.Uint16(data[2*i:]) })
+	again := utf16.Encode(utf16.Decode(units)) // differs at a surrogate that has no partner
+	good := lo.TakeWhile(lo.Range(len(units)), func(i int) bool { return units[i] == again[i] })
+	return []byte(string(utf16.Decode(units[:len(good)])) + lo.Ternary(2*len(good) < len(data), "\xff", ""))
 }

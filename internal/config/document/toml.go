@@ -67,14 +67,16 @@ func (r *tomlReader) parent(t table, expr *unstable.Node) (_ table, key string, 
 	for parts := expr.Key(); parts.Next(); {
 		key, line = string(parts.Node().Data), r.lines.at(int(parts.Node().Raw.Offset))
 		if t.Fields[key] == nil {
-			if r.keys++; r.keys > maxTOMLKeys {
+			r.keys++
+			if r.keys > maxTOMLKeys {
 				return t, key, line, errorAt(r.file, line, "%w: more than %d keys; use YAML or JSON", ErrLimit, maxTOMLKeys)
 			}
 		}
 		if parts.IsLast() {
 			break
 		}
-		if t, err = r.enter(t, key, line); err != nil {
+		t, err = r.enter(t, key, line)
+		if err != nil {
 			break
 		}
 	}
@@ -110,7 +112,8 @@ func (r *tomlReader) header(root table, expr *unstable.Node) (table, error) {
 	}
 	list := t.Fields[key]
 	if list == nil {
-		if list, err = r.node(List, line, t.depth+1); err != nil {
+		list, err = r.node(List, line, t.depth+1)
+		if err != nil {
 			return t, err
 		}
 		t.Put(key, list)

@@ -58,7 +58,8 @@ func (r *yamlReader) value(y *yaml.Node, depth int) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	if r.bytes += len(y.Value); r.bytes > maxExpanded {
+	r.bytes += len(y.Value)
+	if r.bytes > maxExpanded {
 		return nil, n.Errorf("%w: aliases expand to more than %d MiB", ErrLimit, maxExpanded>>20)
 	}
 	// A password that starts with ! or & reads as a tag or an anchor, so neither is echoed.

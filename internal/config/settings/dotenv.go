@@ -83,7 +83,8 @@ func (p *dotenv) value() (string, error) {
 		return "", fmt.Errorf("the closing %c is missing", quote)
 	}
 	var tail string
-	if tail, p.rest, _ = strings.Cut(start[end+1:], "\n"); !isBlank(tail) {
+	tail, p.rest, _ = strings.Cut(start[end+1:], "\n")
+	if !isBlank(tail) {
 		return "", fmt.Errorf("text follows the closing %c; quote the whole value", quote)
 	}
 	if quote == '\'' {
@@ -118,7 +119,8 @@ func (p *dotenv) expand(text string, escapes bool) (string, error) {
 				"write ${NAME:-fallback}, or use single quotes to keep the text")
 		}
 		value := cmp.Or(p.vars.Get(name), fallback)
-		if p.expanded += len(value); p.expanded > document.MaxSize {
+		p.expanded += len(value)
+		if p.expanded > document.MaxSize {
 			return "", fmt.Errorf("%w: ${...} expands to more than %d MiB", document.ErrLimit, document.MaxSize>>20)
 		}
 		out.WriteString(value)

@@ -19,13 +19,15 @@ func splitKey(key string) ([]string, error) {
 		var part string
 		if quoted, ok := strings.CutPrefix(rest, `"`); ok {
 			part, rest, ok = strings.Cut(quoted, `"`)
-			if rest, more = strings.CutPrefix(rest, "."); !ok || !more && rest != "" {
+			rest, more = strings.CutPrefix(rest, ".")
+			if !ok || !more && rest != "" {
 				return nil, errors.New(`malformed key: quote a whole part, as in a."b.c".d`)
 			}
 		} else if part, rest, more = strings.Cut(rest, "."); part == "" {
 			return nil, errors.New("malformed key: a part of it is empty")
 		}
-		if parts = append(parts, part); len(parts) > document.MaxDepth {
+		parts = append(parts, part)
+		if len(parts) > document.MaxDepth {
 			return nil, fmt.Errorf("%w: the key has more than %d parts", document.ErrLimit, document.MaxDepth)
 		}
 	}

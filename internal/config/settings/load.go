@@ -24,7 +24,6 @@ type Input struct {
 	Vars *Vars // may be nil
 
 	Core      []*Section // the host's own sections
-	CoreFiles *Files     // may be nil
 	Plugins   []Source   // the enabled plugins, in load order
 	Main      Source     // main's sections and the files of bundles
 	Overrides []Override // above everything, in order
@@ -76,9 +75,6 @@ type tier struct {
 
 func (in Input) tiers() []tier {
 	core := tier{Source{Sections: in.Core}, "core", "the host", "tenon"}
-	if in.CoreFiles != nil {
-		core.Files = []*Files{in.CoreFiles}
-	}
 	tiers := append(make([]tier, 0, len(in.Plugins)+3), core)
 	for _, p := range in.Plugins {
 		tiers = append(tiers, tier{p, who(p.Owner), who(p.Owner), p.Owner})
@@ -89,12 +85,7 @@ func (in Input) tiers() []tier {
 	)
 }
 
-func who(owner string) string {
-	if owner == "" {
-		return "main"
-	}
-	return fmt.Sprintf("plugin %q", owner)
-}
+func who(owner string) string { return kernel.Describe(cmp.Or(owner, kernel.MainName)) }
 
 // Load reads and merges every layer. It leaves validation to Freeze.
 func Load(in Input) (*Store, error) {
@@ -107,7 +98,7 @@ func load(in Input) (*Store, error) {
 		dir: in.Dir, env: cmp.Or(in.Env, "local"),
 		sections: map[string]*declared{}, layers: map[string][]layer{}, root: &document.Node{Kind: document.Map},
 	}
-	if err := checkEnv(s.env); err != nil {
+	if err := CheckEnv(s.env); err != nil {
 		return nil, err
 	}
 	tiers := in.tiers()
@@ -125,10 +116,7 @@ func load(in Input) (*Store, error) {
 		return nil, err
 	}
 	for key, layers := range s.layers {
-		nodes := make([]*document.Node, len(layers))
-		for i, l := range layers {
-			nodes[i] = l.node
-		}
+		nodes := lo.Map(layers, func(l layer, _ int) *document.Node { return l.node })
 		s.root.Put(key, document.Merge(nodes...))
 	}
 	slices.Sort(s.root.Keys)

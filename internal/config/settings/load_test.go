@@ -28,7 +28,6 @@ func TestLayerOrder(t *testing.T) {
 	s, err := settings.Load(settings.Input{
 		Dir: dir, Env: "prod", Vars: vars,
 		Core:      []*settings.Section{{Name: "s", Defaults: section{"go"}, At: "core.go:1"}},
-		CoreFiles: files(texts{"config.prod.yaml": "s: {who: core prod}"}),
 		Plugins:   []settings.Source{{Owner: "b", Files: own("b")}, {Owner: "a", Files: own("a")}},
 		Main:      settings.Source{Files: own("bundle")},
 		Overrides: []settings.Override{{Owner: "a", Key: "s.who", Value: "set", At: "a.go:2"}},
@@ -44,7 +43,6 @@ func TestLayerOrder(t *testing.T) {
 		{`plugin "a" default`, "a/config/config.default.yaml:1", "a"},
 		{"bundle default", "bundle/config/config.default.yaml:1", "bundle"},
 		{"app default", "config/config.default.yaml:1", "app"},
-		{"core prod", "tenon/config.prod.yaml:1", "core prod"},
 		{`plugin "b" prod`, "b/config/config.prod.toml:2", "b prod"},
 		{`plugin "a" prod`, "a/config/config.prod.toml:2", "a prod"},
 		{"bundle prod", "bundle/config/config.prod.toml:2", "bundle prod"},

@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"reflect"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/samber/lo"
 
+	"github.com/tenonfx/tenon/internal/base/fault"
 	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/config/document"
 	"github.com/tenonfx/tenon/internal/kernel"
@@ -32,7 +34,7 @@ type declared struct {
 }
 
 func (d *declared) wrap(err error) error {
-	return kernel.Blame(d.owner, fmt.Errorf("%s: config section %q%s: %w", d.who, d.Name, parenthesised(d.At), err))
+	return kernel.Blame(d.owner, fmt.Errorf("%s: config section %q%s: %w", d.who, d.Name, fault.Aside(d.At), err))
 }
 
 func (s *Store) declare(tiers []tier, vars *Vars) ([]*declared, error) {
@@ -41,7 +43,7 @@ func (s *Store) declare(tiers []tier, vars *Vars) ([]*declared, error) {
 		for _, sec := range lo.Uniq(t.Sections) {
 			d := &declared{Section: sec, who: t.who, owner: t.Owner, typ: reflect.TypeOf(sec.Defaults)}
 			if first := s.sections[sec.Name]; first != nil {
-				return nil, d.wrap(fmt.Errorf("%s already declares it%s; rename one of them", first.who, parenthesised(first.At)))
+				return nil, d.wrap(fmt.Errorf("%s already declares it%s; rename one of them", first.who, fault.Aside(first.At)))
 			}
 			if err := d.compile(vars); err != nil {
 				return nil, d.wrap(err)
@@ -60,10 +62,12 @@ func (d *declared) compile(vars *Vars) (err error) {
 	if d.typ == nil || d.typ.Kind() != reflect.Struct {
 		return fmt.Errorf("the defaults must be a struct value, not %T", d.Defaults)
 	}
-	if d.defaults, err = document.Encode(d.Defaults, d.At); err != nil {
+	d.defaults, err = document.Encode(d.Defaults, d.At)
+	if err != nil {
 		return err
 	}
-	if d.bindings, err = bind(d.typ, nil, "", nil); err != nil {
+	d.bindings, err = bind(d.typ, nil, "", nil)
+	if err != nil {
 		return err
 	}
 	return d.applyEnvDefaults(vars)
@@ -136,4 +140,10 @@ func (d *declared) validate(node *document.Node) (err error) {
 		}
 	}
 	return nil
+}
+
+// Driver opens a T from a section of config. Config chooses among drivers by their sections' names.
+type Driver[T any] struct {
+	Section *Section
+	Open    func(ctx context.Context, runDir string, from *Store) (T, error)
 }

@@ -2,11 +2,13 @@ package settings
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"reflect"
 	"sync"
 
+	"github.com/tenonfx/tenon/internal/base/fault"
 	"github.com/tenonfx/tenon/internal/config/document"
 )
 
@@ -102,7 +104,8 @@ func (s *Store) prepare(o Override) (key string, node *document.Node, err error)
 	if err != nil {
 		return "", nil, o.wrap(err)
 	}
-	if node, err = document.Encode(o.Value, o.At); err != nil {
+	node, err = document.Encode(o.Value, o.At)
+	if err != nil {
 		return "", nil, o.wrap(err)
 	}
 	s.mu.RLock()
@@ -127,12 +130,14 @@ func (s *Store) apply(o Override, key string, node *document.Node) {
 }
 
 func (o Override) wrap(err error) error {
-	return fmt.Errorf("%s: set config %q%s: %w", who(o.Owner), o.Key, parenthesised(o.At), err)
+	return fmt.Errorf("%s: set config %q%s: %w", who(o.Owner), o.Key, fault.Aside(o.At), err)
 }
 
-func parenthesised(at string) string {
-	if at == "" {
-		return ""
-	}
-	return " (" + at + ")"
-}
+// The errors that package config passes on.
+var (
+	ErrNotFound = errors.New("no such key")
+	ErrFrozen   = errors.New("config is frozen")
+	ErrInvalid  = errors.New("invalid config")
+)
+
+func invalid(err error) error { return fault.Mark(ErrInvalid, err) }

@@ -8,6 +8,8 @@ import (
 	"os"
 	"strings"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/internal/config/document"
 )
 
@@ -81,16 +83,16 @@ func (v *Vars) Env(underTest bool) (string, error) {
 	case name == "":
 		return "local", nil
 	}
-	if err := checkEnv(name); err != nil {
+	if err := CheckEnv(name); err != nil {
 		return "", fmt.Errorf("%s: %w", set.where(envVariable), invalid(err))
 	}
 	return name, nil
 }
 
-// checkEnv refuses a name that is not safe as part of a file's name.
-func checkEnv(name string) error {
+// CheckEnv refuses a name that is not safe as part of a file's name.
+func CheckEnv(name string) error {
 	if !isName(name) || strings.Contains(name, "..") || name == "." {
-		return fmt.Errorf(`%q is not a valid environment name; use letters, digits, "-", "_" and single dots`, name)
+		return fmt.Errorf(`%q is not a valid environment name; use letters, digits, "-", "_" and single dots`, lo.Ellipsis(name, 128))
 	}
 	return nil
 }

@@ -136,7 +136,8 @@ func parseField(f reflect.StructField) (*param, error) {
 	p := &param{key: key{f.Type, f.Tag.Get("name"), f.Tag.Get("group")}, index: f.Index[0]}
 	if tag := f.Tag.Get("optional"); tag != "" {
 		var err error
-		if p.optional, err = strconv.ParseBool(tag); err != nil {
+		p.optional, err = strconv.ParseBool(tag)
+		if err != nil {
 			return nil, fmt.Errorf(`optional is %q, want "true" or "false"`, tag)
 		}
 	}

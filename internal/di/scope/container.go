@@ -40,7 +40,8 @@ func fetch(c container, k key) (value reflect.Value, err error) {
 	err = c.Invoke(take.Interface())
 	// The outermost error only names take, which means nothing to a reader.
 	if cause := errors.Unwrap(err); cause != nil {
-		if err = cause; strings.HasPrefix(cause.Error(), "missing type") {
+		err = cause
+		if strings.HasPrefix(cause.Error(), "missing type") {
 			err = nil
 		}
 	}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/samber/lo"
 )
 
 // The sentinels, which package di documents.
@@ -23,11 +25,7 @@ var (
 type chain []*service
 
 func (c chain) String() string {
-	steps := make([]string, len(c))
-	for i, svc := range c {
-		steps[i] = svc.String()
-	}
-	return strings.Join(steps, " -> ")
+	return strings.Join(lo.Map(c, func(svc *service, _ int) string { return svc.String() }), " -> ")
 }
 
 // to returns a longer chain that shares no memory with c.

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
@@ -102,10 +104,7 @@ func (u *Unit) notExported(holder *Unit, name string) error {
 }
 
 func ambiguous(same []*service) error {
-	places := make([]string, len(same))
-	for i, svc := range same {
-		places[i] = fmt.Sprintf("%v (%s)", svc.unit.owner, svc.at)
-	}
+	places := lo.Map(same, func(svc *service, _ int) string { return fmt.Sprintf("%v (%s)", svc.unit.owner, svc.at) })
 	return fmt.Errorf("%w: %v is exported by %s: keep one of them, or give each a type of its own",
 		ErrAmbiguous, same[0].typ, strings.Join(places, " and "))
 }

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"reflect"
 	"sync"
-	"sync/atomic"
 
 	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/base/source"
@@ -19,32 +18,20 @@ type Scopes struct {
 	r     *Registry
 	owner *kernel.Owner
 	names sync.Map // of jobs, by their code: working one out costs more than a whole scope
-	last  atomic.Pointer[jobName]
-}
-
-type jobName struct {
-	code uintptr
-	name string
 }
 
 // Scopes returns the scopes of o.
 func (r *Registry) Scopes(o *kernel.Owner) *Scopes { return &Scopes{r: r, owner: o} }
 
 // name returns where fn is written, which is far cheaper to find than where Run was called.
-func (s *Scopes) name(fn func(context.Context) error) *jobName {
+func (s *Scopes) name(fn func(context.Context) error) string {
 	code := reflect.ValueOf(fn).Pointer()
-	if last := s.last.Load(); last != nil && last.code == code {
-		return last
-	}
-	cached, _ := s.names.Load(code)
-	n, ok := cached.(*jobName)
+	cached, ok := s.names.Load(code)
 	if !ok {
 		name, at := source.Func(fn)
-		n = &jobName{code, cmp.Or(at, name)} // a method value has no place
-		s.names.Store(code, n)
+		cached, _ = s.names.LoadOrStore(code, cmp.Or(at, name)) // a method value has no place
 	}
-	s.last.Store(n)
-	return n
+	return cached.(string)
 }
 
 // Run calls fn in a new scope, as work inside the owner. di.Scopes.Run must call it directly.
@@ -61,7 +48,7 @@ func (s *Scopes) Run(ctx context.Context, fn func(context.Context) error) (err e
 		set = o.Set()
 	}
 	// An owner that has drained may still open scopes from its beforeClose handlers and OnStop hooks.
-	info := kernel.VisitInfo{Kind: "job", Name: s.name(fn).name, Step: o.Closed() && kernel.InStep(ctx)}
+	info := kernel.VisitInfo{Kind: "job", Name: s.name(fn), Step: o.Closed() && kernel.InStep(ctx)}
 	j.ctx.Context = o.K.Begin(ctx, &j.visit, parent, set, info)
 	defer j.visit.End()
 	frame.Owner, frame.Visit, frame.Scope = o, &j.visit, &j.scope

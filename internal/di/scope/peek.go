@@ -12,7 +12,8 @@ import (
 
 // field returns a field of the struct that v is or points to, or no value if it has none such.
 func field(v reflect.Value, name string, kind reflect.Kind) reflect.Value {
-	if v = reflect.Indirect(v); v.Kind() == reflect.Struct {
+	v = reflect.Indirect(v)
+	if v.Kind() == reflect.Struct {
 		if f := v.FieldByName(name); f.Kind() == kind {
 			return f
 		}
@@ -58,7 +59,8 @@ func providedTypes(c *dig.Container) (map[string]bool, error) {
 		}
 		// Through its address, since reflect won't copy out of an unexported field.
 		for it := reflect.NewAt(providers.Type(), providers.Addr().UnsafePointer()).Elem().MapRange(); it.Next(); {
-			if key.SetIterKey(it); name.Len()+group.Len() == 0 && it.Value().Len() > 0 {
+			key.SetIterKey(it)
+			if name.Len()+group.Len() == 0 && it.Value().Len() > 0 {
 				names[(*(*reflect.Type)(typ.Addr().UnsafePointer())).String()] = true
 			}
 		}

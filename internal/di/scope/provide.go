@@ -11,10 +11,12 @@ import (
 // Provide puts into c what the owner's singletons may take, and for what they may not, a
 // constructor that says why. Call it after the owner's own provides and before any invoke.
 func (u *Unit) Provide(c *dig.Container) (err error) {
-	if u.module = c; !u.isMain() {
+	u.module = c
+	if !u.isMain() {
 		u.module = moduleOf(c, u.owner.Name)
 	}
-	if u.provides, err = providedTypes(c); err != nil {
+	u.provides, err = providedTypes(c)
+	if err != nil {
 		return fmt.Errorf("%v: %w", u.owner, err)
 	}
 	if err := u.overrideSingletons(c); err != nil {
@@ -106,7 +108,8 @@ func (u *Unit) offered() []*service {
 	offered := make([]*service, len(types))
 	for i, t := range types {
 		same := byType[t]
-		if offered[i] = same[0]; len(same) > 1 {
+		offered[i] = same[0]
+		if len(same) > 1 {
 			offered[i] = &service{typ: t, unit: u, life: same[0].life, clash: ambiguous(same)}
 		}
 	}

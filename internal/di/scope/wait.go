@@ -2,9 +2,11 @@ package scope
 
 import (
 	"context"
-	"reflect"
-	"runtime"
 	"slices"
+
+	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/internal/base/source"
 )
 
 // waits is the goroutines that sleep until a constructor of the scope returns.
@@ -90,26 +92,8 @@ func (w *waits) held() (n int) {
 }
 
 // sharedOnStack counts the request services that this goroutine is building in its innermost scope.
-func sharedOnStack() (n int) {
-	name := func(fn any) string { return runtime.FuncForPC(reflect.ValueOf(fn).Pointer()).Name() }
-	build, transient, job := name((*Scope).build), name((*Scope).buildTransient), name((*Scopes).Run)
-	pcs := make([]uintptr, 64)
-	count := runtime.Callers(2, pcs)
-	for count == len(pcs) {
-		pcs = make([]uintptr, 4*len(pcs))
-		count = runtime.Callers(2, pcs)
-	}
-	frames := runtime.CallersFrames(pcs[:count])
-	for {
-		frame, more := frames.Next()
-		switch frame.Function {
-		case build:
-			n++
-		case transient:
-			n--
-		}
-		if !more || frame.Function == job {
-			return n
-		}
-	}
+func sharedOnStack() int {
+	const build, transient, job = 0, 1, 2
+	inScope := lo.TakeWhile(source.Stack((*Scope).build, (*Scope).buildTransient, (*Scopes).Run), func(i int) bool { return i != job })
+	return lo.Count(inScope, build) - lo.Count(inScope, transient)
 }

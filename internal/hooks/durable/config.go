@@ -83,7 +83,8 @@ func (l *Log) trim(ctx context.Context, stream string, r Retention) error {
 		}
 		old = len(events) > 0
 		for _, e := range events {
-			if old = old && time.Since(e.Time) > r.MaxAge; old {
+			old = old && time.Since(e.Time) > r.MaxAge
+			if old {
 				through = e.Seq
 			}
 		}

@@ -70,7 +70,8 @@ func (ls *lease) feed(ctx context.Context, position *atomic.Uint64) error {
 		var failure error
 		var failed uint64
 		for _, e := range events {
-			if failure = ctx.Err(); failure == nil {
+			failure = ctx.Err()
+			if failure == nil {
 				failure = ls.li.deliver(ctx, e)
 			}
 			if failure != nil {

@@ -72,7 +72,8 @@ func Edit(ctx context.Context, s store.Store, stream, name string, change func(*
 		if save, err := change(&c); err != nil || !save {
 			return c, err
 		}
-		if c.Revision, err = s.SaveCursor(ctx, c); !errors.Is(err, store.ErrConflict) {
+		c.Revision, err = s.SaveCursor(ctx, c)
+		if !errors.Is(err, store.ErrConflict) {
 			return c, err
 		}
 	}
@@ -112,7 +113,8 @@ func (ls *lease) save(ctx context.Context, position uint64, change func(*store.C
 		if c.Holder != ls.id {
 			return false, errLost
 		}
-		if c.Until = time.Now().Add(ls.cfg.Lease); position > c.Position {
+		c.Until = time.Now().Add(ls.cfg.Lease)
+		if position > c.Position {
 			c.Position, c.Attempts, c.Error = position, 0, ""
 		}
 		if change != nil {

@@ -74,7 +74,8 @@ func (l *Log) track(p *Projection) (untrack func()) {
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		rest := slices.DeleteFunc(slices.Clone(l.projections[p.Stream]), func(q *Projection) bool { return p == q })
-		if l.projections[p.Stream] = rest; len(rest) == 0 {
+		l.projections[p.Stream] = rest
+		if len(rest) == 0 {
 			delete(l.projections, p.Stream)
 		}
 	}
@@ -137,10 +138,12 @@ func (l *Log) next(ctx context.Context, stream string, after uint64) ([]store.Ev
 			return events, err
 		}
 		if waited { // for events that have all been trimmed
-			if seen, err = l.Last(ctx, stream); err != nil {
+			seen, err = l.Last(ctx, stream)
+			if err != nil {
 				return nil, err
 			}
-			if events, err = l.store.Read(ctx, stream, after, PageSize); err != nil || len(events) > 0 {
+			events, err = l.store.Read(ctx, stream, after, PageSize)
+			if err != nil || len(events) > 0 {
 				return events, err
 			}
 		}

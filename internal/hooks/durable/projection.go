@@ -61,7 +61,8 @@ func (l *Log) Project(ctx context.Context, p *Projection, ready chan<- error) {
 		var err error
 		position, err = l.catchUp(ctx, p)
 		p.advance(position, err == nil)
-		if ready <- err; err != nil {
+		ready <- err
+		if err != nil {
 			return
 		}
 	}
@@ -72,7 +73,8 @@ func (l *Log) Project(ctx context.Context, p *Projection, ready chan<- error) {
 			if position > 0 && e.Seq != position+1 {
 				l.log.Error("retention dropped events that a projection had not seen", "projection", p.String(), "from", position+1, "to", e.Seq-1)
 			}
-			if err = p.deliver(ctx, e); err != nil {
+			err = p.deliver(ctx, e)
+			if err != nil {
 				break
 			}
 			position, failures = e.Seq, 0
@@ -94,7 +96,8 @@ func (l *Log) catchUp(ctx context.Context, p *Projection) (position uint64, err 
 	last, err := l.Last(ctx, p.Stream)
 	for err == nil && position < last {
 		events, readErr := l.store.Read(ctx, p.Stream, position, PageSize)
-		if err = readErr; len(events) == 0 {
+		err = readErr
+		if len(events) == 0 {
 			break
 		}
 		for _, e := range events {

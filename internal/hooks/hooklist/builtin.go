@@ -31,55 +31,30 @@ func InsertBuiltins[C any](r *Registry) {
 }
 
 // Run emits one of the host's hooks to the owners in set, each handler as a step. The first error
-// ends it, unless it tells of a change that has been made.
+// ends it, unless it tells of what cannot be refused: then each handler has a time limit of its own.
 func (r *Registry) Run(ctx context.Context, set *kernel.Set, name string, payload any) (err error) {
-	if name == DidLoad || name == DidUnload {
-		return errors.Join(r.runAll(ctx, set, name, payload)...)
-	}
-	ctx, emit, handlers := r.begin(ctx, set, name)
-	defer func() { emit.End(err) }()
-	for _, h := range handlers {
-		if err := h.run(ctx, payload); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// Close emits beforeClose to the owners in set, in reverse.
-func (r *Registry) Close(ctx context.Context, set *kernel.Set) []error {
-	return r.runAll(ctx, set, order.BeforeClose.String(), nil)
-}
-
-// runAll goes on past failures, and gives each handler a time limit of its own.
-func (r *Registry) runAll(ctx context.Context, set *kernel.Set, name string, payload any) (errs []error) {
-	ctx, emit, handlers := r.begin(context.WithoutCancel(ctx), set, name)
-	if name == order.BeforeClose.String() {
-		slices.Reverse(handlers)
-	}
-	for _, h := range handlers {
-		ctx, cancel := context.WithTimeout(ctx, r.k.UndoLimit())
-		if err := h.run(ctx, payload); err != nil {
-			errs = append(errs, err)
-		}
-		cancel()
-	}
-	emit.End(errors.Join(errs...))
-	return errs
-}
-
-func (r *Registry) begin(ctx context.Context, set *kernel.Set, name string) (context.Context, *kernel.Span, []*handler) {
 	r.k.Lock()
 	handlers := r.slots[name].pick(set)
 	r.k.Unlock()
+	closing := name == order.BeforeClose.String()
+	if closing {
+		slices.Reverse(handlers)
+	}
 	frame := kernel.From(ctx)
 	frame.Span = r.k.Host.StartEmit(frame.Span, name, "")
-	return kernel.With(ctx, frame), frame.Span, handlers
-}
-
-func (h *handler) run(ctx context.Context, payload any) error {
-	if h.effect.Undone() {
-		return nil
+	ctx = kernel.With(ctx, frame)
+	for _, h := range handlers {
+		step := func(ctx context.Context) error { return h.loose(ctx, payload) }
+		switch {
+		case h.effect.Undone():
+		case closing || name == DidLoad || name == DidUnload:
+			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), r.k.UndoLimit())
+			err = errors.Join(err, h.effect.Owner.Run(ctx, h.step, step))
+			cancel()
+		case err == nil:
+			err = h.effect.Owner.Run(ctx, h.step, step)
+		}
 	}
-	return h.effect.Owner.Run(ctx, h.step, func(ctx context.Context) error { return h.loose(ctx, payload) })
+	frame.Span.End(err)
+	return err
 }

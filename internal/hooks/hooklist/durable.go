@@ -62,7 +62,8 @@ func decode[T any](c *codec, e store.Event) (payload T, err error) {
 	}
 	data := json.RawMessage(e.Payload)
 	for i, upgrade := range c.upgrades[e.Version-1:] {
-		if data, err = upgrade(data); err != nil {
+		data, err = upgrade(data)
+		if err != nil {
 			return payload, fmt.Errorf("upgrade the payload from version %d: %w", e.Version+i, err)
 		}
 	}

@@ -42,19 +42,13 @@ func Emit[T any](ctx context.Context, v *View, name string, payload T) error {
 	if timed {
 		at := place{text: v.at}
 		if v.at == "" {
-			at.pos = source.GuessOuter()
-		}
-		site := r.insert.knownSite(at)
-		if site == nil && v.at == "" {
 			at.pos = source.Outer()
 		}
-		if site == nil {
-			site = r.insert.siteAt(at)
-		}
-		return runTimed(ctx, visit, r, site, fns, payload)
+		return runTimed(ctx, visit, r, r.insert.siteAt(at), fns, payload)
 	}
 	if r.insert.codec != nil {
-		if err := persistHeld(ctx, r, payload); err != nil {
+		if err := protect.Call(func() error { return persist(ctx, r.insert, payload) }); err != nil {
+			r.hold.Release()
 			return err
 		}
 	}
@@ -83,16 +77,6 @@ func convert[T any](r *roster, payload T) ([]Func[T], error) {
 	return lo.Map(r.handlers, func(h *handler, _ int) Func[T] {
 		return func(ctx context.Context, _ T) error { return h.loose(ctx, value) }
 	}), err
-}
-
-// persistHeld releases the roster's hold unless it succeeds.
-func persistHeld[T any](ctx context.Context, r *roster, payload T) error {
-	defer r.hold.Release()
-	err := persist(ctx, r.insert, payload)
-	if err == nil {
-		r.hold.Acquire()
-	}
-	return err
 }
 
 // callEach keeps in at which handler it has come to, for an error or a panic.
@@ -158,4 +142,35 @@ func (h *handler) wrap(err error) error {
 		return err // it names the hook already, and each level would repeat it
 	}
 	return fmt.Errorf("%v: handler %s on hook %q (%s): %w", h.effect.Owner, h.step.Name, h.step.Hook, h.step.At, err)
+}
+
+// place is where an emit was made: in Go code, or else at text.
+type place struct {
+	pos  source.Pos
+	text string
+}
+
+type knownPlace struct {
+	place
+	*kernel.Site
+}
+
+// maxPlaces is how many places of one hook stay resolved.
+const maxPlaces = 8
+
+// siteAt resolves a place, and keeps the latest few.
+func (in *insert) siteAt(at place) *kernel.Site {
+	known := lo.FromPtr(in.places.Load())
+	for _, s := range known {
+		if s.place == at {
+			return s.Site
+		}
+	}
+	text := at.text
+	if text == "" {
+		text = at.pos.String()
+	}
+	places := append([]knownPlace{{at, in.effect.Owner.EmitSite(in.effect.Event().Hook, text)}}, known[:min(len(known), maxPlaces-1)]...)
+	in.places.Store(&places)
+	return places[0].Site
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/tenonfx/tenon/internal/base/order"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/kernel/recorder"
 )
 
 // View is the list as one owner uses it.
@@ -153,7 +154,7 @@ func (v *View) mayInsert(name string, typ reflect.Type, opts Options) error {
 		}
 	}
 	if anchor := opts.Before + opts.After; opts.Anchors == 1 && v.r.insertIn(v.owner.Set(), anchor) == nil && !v.r.Away(anchor) {
-		return &anchorError{missing{v, anchor}}
+		return kernel.Prefix(fmt.Sprintf("anchor %q: ", anchor), &missing{v, anchor})
 	}
 	return nil
 }
@@ -161,10 +162,6 @@ func (v *View) mayInsert(name string, typ reflect.Type, opts Options) error {
 func isName(s string) bool {
 	return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsPrint(r) })
 }
-
-type anchorError struct{ missing }
-
-func (a *anchorError) Error() string { return fmt.Sprintf("anchor %q: %s", a.name, a.missing.Error()) }
 
 // bind returns the handlers as functions of T. Most already are.
 func bind[T any](handlers []*handler) any {
@@ -230,4 +227,33 @@ func (v *View) mayRegister(name string, typ reflect.Type) error {
 		return fmt.Errorf("%w: register earlier, such as in an fx.Invoke", ErrPassed)
 	}
 	return nil
+}
+
+// Journal is a recorder with no field that a user could reach. hooks.Journal is defined as one.
+type Journal struct{ rec *recorder.Recorder }
+
+// Journal returns the journal of the host that the list belongs to.
+func (v *View) Journal() *Journal { return &Journal{v.r.k.Journal} }
+
+// Recorder returns what is behind the journal.
+func (j *Journal) Recorder() *recorder.Recorder { return j.rec }
+
+// Owner returns whose view it is.
+func (v *View) Owner() *kernel.Owner { return v.owner }
+
+// Watch times untimed hooks too, until stop is called. It is for tests.
+func (v *View) Watch() (stop func()) {
+	v.r.watched.Add(1)
+	return func() { v.r.watched.Add(-1) }
+}
+
+// AsOwner returns the view of the plugin that inserted a hook, or else v. It is for tests.
+func (v *View) AsOwner(name string) *View {
+	k := v.r.k
+	k.Lock()
+	defer k.Unlock()
+	if in := v.r.insertIn(k.Current(), name); in != nil && in.effect.Owner != k.Host {
+		return in.view
+	}
+	return v
 }

@@ -32,7 +32,8 @@ type instance struct {
 func (p plugins) get(id uint64) *instance {
 	in := p[id]
 	if in == nil {
-		if in = (&instance{}); len(p) < maxInstances {
+		in = (&instance{})
+		if len(p) < maxInstances {
 			p[id] = in
 		}
 	}
@@ -52,17 +53,13 @@ func (p plugins) undo(e *journal.Event) {
 	if in.undone == nil {
 		in.undone = map[string]uint64{}
 	}
-	if in.undone[typ]++; e.Outcome != "" && e.Outcome != journal.OK {
+	in.undone[typ]++
+	if e.Outcome != "" && e.Outcome != journal.OK {
 		in.failed++
 	}
 }
 
-// change returns the line for a change of status, or "" if it needs none.
-func (p plugins) change(e *journal.Event) (text string, failed bool) {
-	failed = e.Status == journal.LoadFailed || e.Status == journal.Unloaded && p.get(e.Instance).failed > 0
-	return p.describe(e), failed
-}
-
+// describe returns the line for a change of status, or "" if it needs none.
 func (p plugins) describe(e *journal.Event) string {
 	in := p.get(e.Instance)
 	was := *in

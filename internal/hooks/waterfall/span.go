@@ -31,7 +31,8 @@ func (s *span) weigh() int {
 func (s *span) row(openNote string, scale time.Duration) row {
 	r := row{depth: s.Depth, faint: s.Context, failed: s.Failed()}
 	if s.Depth == 0 {
-		if r.offset = Offset(s.Offset); s.endOnly {
+		r.offset = Offset(s.Offset)
+		if s.endOnly {
 			r.offset, r.note = Offset(s.Offset+s.Duration), "ended here"
 		}
 	}
@@ -45,7 +46,8 @@ func (s *span) row(openNote string, scale time.Duration) row {
 		if s.Type == "handler" && s.Name != "" {
 			name = s.Name
 		}
-		if r.owner, r.name, r.at = clean(s.Owner), clean(name), clean(s.At); s.Depth == 0 && s.Kind == Step && s.Hook != "" {
+		r.owner, r.name, r.at = clean(s.Owner), clean(name), clean(s.At)
+		if s.Depth == 0 && s.Kind == Step && s.Hook != "" {
 			r.name += " on " + clean(s.Hook) // no emit stands above it to say so
 		}
 	}
@@ -53,7 +55,8 @@ func (s *span) row(openNote string, scale time.Duration) row {
 		r.note = openNote
 		return r
 	}
-	if r.duration = Duration(s.Duration); r.title == "" || s.Depth > 0 {
+	r.duration = Duration(s.Duration)
+	if r.title == "" || s.Depth > 0 {
 		r.bar = bar(s.Duration, scale)
 	}
 	if s.Failed() {

@@ -51,7 +51,8 @@ type table struct {
 func (t *table) heading(text string) { t.buf.WriteString(text + "\n") }
 
 func (t *table) add(r row) {
-	if t.rows = append(t.rows, r); len(t.rows) == pageRows {
+	t.rows = append(t.rows, r)
+	if len(t.rows) == pageRows {
 		_ = t.flush() // kept in t.err
 	}
 }
@@ -110,7 +111,8 @@ func (t *table) cell(column int, text, color string) {
 	for ; t.column < column; t.column++ {
 		t.buf.WriteByte(' ')
 	}
-	if t.column += width(text); t.color && color != "" {
+	t.column += width(text)
+	if t.color && color != "" {
 		text = color + text + plain
 	}
 	t.buf.WriteString(text)

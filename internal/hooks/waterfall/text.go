@@ -38,7 +38,8 @@ func clean(s string) string {
 // firstLine leaves out a panic's stack.
 func firstLine(s string) string {
 	line, _, more := strings.Cut(strings.TrimSpace(s), "\n")
-	if line = clean(line); more && !strings.HasSuffix(line, "…") {
+	line = clean(line)
+	if more && !strings.HasSuffix(line, "…") {
 		line += " …"
 	}
 	return line

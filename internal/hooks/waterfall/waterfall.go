@@ -59,8 +59,10 @@ func New(w io.Writer, opts Options) *Printer {
 
 // Add takes the next event. Once a write has failed, it returns that error.
 func (p *Printer) Add(e journal.Event) error {
-	if p.now = e.Time; !p.begun {
-		if p.begun = true; p.opts.Origin.IsZero() {
+	p.now = e.Time
+	if !p.begun {
+		p.begun = true
+		if p.opts.Origin.IsZero() {
 			p.opts.Origin = e.Time
 		}
 		p.table.heading("trace from " + Time(p.opts.Origin))
@@ -75,8 +77,8 @@ func (p *Printer) Add(e journal.Event) error {
 	case journal.KindUndo:
 		p.plugins.undo(&e)
 	case journal.KindPlugin:
-		text, failed := p.plugins.change(&e)
-		p.remark(&e, text, failed)
+		failed := e.Status == journal.LoadFailed || e.Status == journal.Unloaded && p.plugins.get(e.Instance).failed > 0
+		p.remark(&e, p.plugins.describe(&e), failed)
 	case journal.KindDropped:
 		p.dropped = true
 		p.remark(&e, Dropped(&e), false)
@@ -109,16 +111,15 @@ func (p *Printer) Close() error {
 	if p.dropped {
 		note += ", or its end was dropped"
 	}
-	for len(p.roots) > 0 {
-		p.printFirst(note, true)
-	}
-	return p.Flush()
+	return p.printAll(note, true)
 }
 
 // Abandon is Close for a trace that goes on past what was read. note marks what is open.
-func (p *Printer) Abandon(note string) error {
+func (p *Printer) Abandon(note string) error { return p.printAll(note, false) }
+
+func (p *Printer) printAll(note string, final bool) error {
 	for len(p.roots) > 0 {
-		p.printFirst(note, false)
+		p.printFirst(note, final)
 	}
 	return p.Flush()
 }
@@ -167,7 +168,8 @@ func (p *Printer) printFirst(openNote string, final bool) {
 	root := p.roots[0]
 	p.roots[0], p.roots = nil, p.roots[1:]
 	root.choose(func(s *span) bool {
-		if p.held -= s.weight; s.Open {
+		p.held -= s.weight
+		if s.Open {
 			delete(p.open, s.Seq)
 			s.Duration = p.now.Sub(s.Time)
 		}
@@ -178,7 +180,8 @@ func (p *Printer) printFirst(openNote string, final bool) {
 		if !s.shown || p.table.err != nil {
 			return
 		}
-		if p.lines++; p.opts.Data != nil {
+		p.lines++
+		if p.opts.Data != nil {
 			p.table.err = p.opts.Data(&s.Line)
 		} else {
 			p.table.add(s.row(openNote, scale))

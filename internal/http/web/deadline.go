@@ -19,7 +19,8 @@ type deadline struct {
 func (d *deadline) set(t time.Time) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.want = t; t.IsZero() || !d.armed.IsZero() && !t.Before(d.armed) {
+	d.want = t
+	if t.IsZero() || !d.armed.IsZero() && !t.Before(d.armed) {
 		return nil
 	}
 	d.armed = t
@@ -57,7 +58,8 @@ func (c *conn) read(p []byte) (int, error) {
 func (c *conn) write(p []byte) (written int, err error) {
 	for {
 		n, err := c.Conn.Write(p[written:])
-		if written += n; !c.writing.early(err) {
+		written += n
+		if !c.writing.early(err) {
 			return written, err
 		}
 	}

@@ -8,11 +8,11 @@ import (
 	"net"
 	"os"
 	"reflect"
-	"unsafe"
 
 	"github.com/samber/lo"
 	"github.com/valyala/fasthttp"
 
+	"github.com/tenonfx/tenon/internal/base/peek"
 	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -20,32 +20,13 @@ import (
 // A handler can leave values with fasthttp, which calls them after the handlers have returned: a
 // body, a hijack function, and closers in c.Locals. Each is called through protect.
 
+//
 // fasthttp has no way to replace a body without closing it, and none to read the hijack function.
-var (
-	bodyOffset   = offsetOf[fasthttp.Response, io.Reader]("bodyStream")
-	hijackOffset = offsetOf[fasthttp.RequestCtx, fasthttp.HijackHandler]("hijackHandler")
-)
-
-// offsetOf returns where an S has its field of type F, or -1.
-func offsetOf[S, F any](name string) int {
-	if f, ok := reflect.TypeFor[S]().FieldByName(name); ok && f.Type == reflect.TypeFor[F]() && len(f.Index) == 1 {
-		return int(f.Offset)
-	}
-	return -1
-}
-
-// fieldAt returns a field that is none of s's if this version of fasthttp lacks it.
-func fieldAt[F, S any](s *S, offset int) *F {
-	if offset < 0 {
-		return new(F)
-	}
-	return (*F)(unsafe.Add(unsafe.Pointer(s), offset))
-}
 
 // protectResponse wraps the body that a handler of o has just set.
 func (r *request) protectResponse(o *kernel.Owner) {
-	body := fieldAt[io.Reader](r.c.Response(), bodyOffset)
-	switch (*body).(type) {
+	body := peek.Field[io.Reader](r.c.Response(), "bodyStream")
+	switch lo.FromPtr(body).(type) {
 	case nil, *writtenBody, *foreignBody, *os.File, *bytes.Reader, *bytes.Buffer:
 		return
 	}
@@ -61,8 +42,8 @@ func (r *request) protectResponse(o *kernel.Owner) {
 
 // protectHijack wraps the hijack function, which fasthttp runs on a goroutine of its own.
 func (r *request) protectHijack() {
-	hijack := fieldAt[fasthttp.HijackHandler](r.c.Context(), hijackOffset)
-	if fn, owner := *hijack, r.streamer.Name; fn != nil {
+	hijack := peek.Field[fasthttp.HijackHandler](r.c.Context(), "hijackHandler")
+	if fn, owner := lo.FromPtr(hijack), r.streamer.Name; fn != nil {
 		*hijack = func(c net.Conn) { _ = r.callLate("a hijack function", owner, func() error { fn(c); return nil }) }
 	}
 }

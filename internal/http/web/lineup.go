@@ -58,7 +58,8 @@ func (s *Server) arrange(set *kernel.Set) *lineup {
 			continue
 		}
 		p := &placed{m, s.reachOf(m)}
-		if l.enabled[name] = p; p.reach.global() {
+		l.enabled[name] = p
+		if p.reach.global() {
 			l.running = append(l.running, p)
 		} else {
 			routed = append(routed, p)

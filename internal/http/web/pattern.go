@@ -66,7 +66,8 @@ func parsePattern(path string) (pattern, error) {
 		p.lead = p.key
 	}
 	// Fiber drops even an escaped backslash.
-	if p.prefix, _, _ = strings.Cut(p.lead, `\`); !p.literal || p.prefix != p.lead || p.lead == "/" {
+	p.prefix, _, _ = strings.Cut(p.lead, `\`)
+	if !p.literal || p.prefix != p.lead || p.lead == "/" {
 		p.prefix = p.prefix[:strings.LastIndexByte(p.prefix, '/')]
 	}
 	return p, tryPattern(p.text)

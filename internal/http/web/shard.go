@@ -34,7 +34,8 @@ func (s *shard) split() {
 	s.below = map[string]*shard{}
 	var above []*row
 	for rest, n := s.rows, 0; len(rest) > 0; rest = rest[n:] {
-		if n = 1; !s.isBelow(rest[0]) {
+		n = 1
+		if !s.isBelow(rest[0]) {
 			above = append(above, rest[0])
 			continue
 		}

@@ -105,7 +105,8 @@ func (a *added) use(fn func() error) error {
 	defer func() {
 		a.mu.Lock()
 		defer a.mu.Unlock()
-		if a.calls--; a.calls == 0 && a.idle != nil {
+		a.calls--
+		if a.calls == 0 && a.idle != nil {
 			close(a.idle)
 		}
 	}()

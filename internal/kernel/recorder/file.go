@@ -15,6 +15,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/base/protect"
 )
@@ -46,23 +48,20 @@ type File struct {
 	buf    []byte
 }
 
-// Write implements [Sink]. After a failure it warns once and writes no more.
+// Write writes events that no recorder has.
 func (f *File) Write(events []journal.Event) {
-	records := make([]record, len(events))
-	for i, e := range events {
-		records[i] = wholeRecord(&e)
-	}
-	f.writeRecords(slices.Values(records), time.Time{})
+	f.write(slices.Values(lo.Map(events, func(e journal.Event, _ int) record { return wholeRecord(&e) })), time.Time{})
 }
 
-func (f *File) writeRecords(records iter.Seq[record], start time.Time) {
+// write implements [Sink]. After a failure it warns once and writes no more.
+func (f *File) write(records iter.Seq[record], start time.Time) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.done {
 		return
 	}
 	f.enc.start = start
-	if err := f.write(records); err != nil {
+	if err := f.append(records); err != nil {
 		f.close()
 		warned := make(chan struct{})
 		f.warned.Store(&warned)
@@ -84,17 +83,19 @@ func (f *File) awaitWarning(ctx context.Context) {
 	}
 }
 
-func (f *File) write(records iter.Seq[record]) (err error) {
+func (f *File) append(records iter.Seq[record]) (err error) {
 	for c := range records {
 		if f.file == nil || f.size+int64(len(f.buf)) >= max(f.MaxBytes, 1) {
 			if err := f.rotate(c.event(f.enc.start).Time); err != nil {
 				return err
 			}
 		}
-		if f.buf, err = f.enc.append(f.buf, &c); err != nil {
+		f.buf, err = f.enc.append(f.buf, &c)
+		if err != nil {
 			return err
 		}
-		if f.track(&c); len(f.buf) >= writeBytes {
+		f.track(&c)
+		if len(f.buf) >= writeBytes {
 			if err := f.flush(); err != nil {
 				return err
 			}
@@ -133,7 +134,8 @@ func (f *File) flush() error {
 	}
 	n, err := f.file.Write(f.buf)
 	f.size += int64(n)
-	if f.buf = f.buf[:0]; cap(f.buf) > 2*writeBytes {
+	f.buf = f.buf[:0]
+	if cap(f.buf) > 2*writeBytes {
 		f.buf = nil
 	}
 	return err
@@ -184,7 +186,8 @@ func (f *File) Close() {
 }
 
 func (f *File) close() {
-	if f.done = true; f.file != nil {
+	f.done = true
+	if f.file != nil {
 		_ = f.file.Close() // all that could be written has been
 		f.file = nil
 	}

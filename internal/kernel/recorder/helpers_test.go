@@ -4,10 +4,13 @@ import (
 	"context"
 	"errors"
 	"io"
+	"iter"
 	"log/slog"
 	"os"
+	"slices"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
@@ -65,7 +68,8 @@ type slowSink struct {
 
 func newSlowSink() *slowSink { return &slowSink{open: make(chan struct{})} }
 
-func (s *slowSink) Write(events []journal.Event) {
+func (s *slowSink) write(records iter.Seq[record], start time.Time) {
+	events := expand(slices.Collect(records), start)
 	<-s.open
 	s.events = append(s.events, events...)
 }

@@ -2,8 +2,10 @@ package recorder
 
 import (
 	"context"
+	"iter"
 	"log/slog"
 	"strings"
+	"time"
 
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/base/protect"
@@ -19,9 +21,9 @@ type logSink struct{ h slog.Handler }
 
 func (logSink) Close() {}
 
-func (s logSink) Write(events []journal.Event) {
-	for i := range events {
-		s.log(&events[i])
+func (s logSink) write(records iter.Seq[record], start time.Time) {
+	for c := range records {
+		s.log(new(c.event(start)))
 	}
 }
 

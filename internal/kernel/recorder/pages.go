@@ -63,12 +63,14 @@ func (ps *pages) turn() {
 		oldest := ps.kept[0]
 		ps.gone += pageSize
 		ps.kept = ps.kept[:copy(ps.kept, ps.kept[1:])]
-		if oldest.users--; oldest.users == 0 {
+		oldest.users--
+		if oldest.users == 0 {
 			p = oldest.wipe()
 		}
 	}
 	if p == nil {
-		if p, _ = ps.free.Get().(*page); p == nil {
+		p, _ = ps.free.Get().(*page)
+		if p == nil {
 			p = &page{marks: new([pageSize]mark)}
 		}
 	}
@@ -76,7 +78,8 @@ func (ps *pages) turn() {
 }
 
 func (ps *pages) release(p *page) {
-	if p.users--; p.users == 0 {
+	p.users--
+	if p.users == 0 {
 		ps.free.Put(p.wipe())
 	}
 }

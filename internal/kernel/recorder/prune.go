@@ -3,10 +3,13 @@ package recorder
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/base/process"
 )
@@ -48,16 +51,10 @@ func prune(dir string, keep int, current string) {
 	}
 }
 
+var traceName = regexp.MustCompile(`^trace-\d{8}T\d{6}\.\d{6}-(\d+)-\d+\.jsonl$`)
+
 // pidOf returns 0 for a name that File would not have given.
 func pidOf(name string) int {
-	parts := strings.Split(strings.TrimSuffix(filepath.Base(name), ".jsonl"), "-")
-	if len(parts) != 4 {
-		return 0
-	}
-	_, stampErr := time.Parse(stampLayout, parts[1])
-	if _, partErr := strconv.Atoi(parts[3]); stampErr != nil || partErr != nil {
-		return 0
-	}
-	pid, _ := strconv.Atoi(parts[2])
+	pid, _ := strconv.Atoi(lo.LastOrEmpty(traceName.FindStringSubmatch(filepath.Base(name))))
 	return pid
 }

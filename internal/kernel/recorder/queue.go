@@ -3,8 +3,9 @@ package recorder
 import (
 	"iter"
 	"log/slog"
-	"slices"
 	"time"
+
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/hooks/journal"
 )
@@ -17,15 +18,10 @@ const (
 )
 
 // Sink takes events away from the goroutines that record them. Its methods are called one at a
-// time, and Write must not keep the slice.
+// time, and write must not keep the records.
 type Sink interface {
-	Write(events []journal.Event)
+	write(records iter.Seq[record], start time.Time)
 	Close()
-}
-
-// recordSink is a sink that has no need of whole events.
-type recordSink interface {
-	writeRecords(records iter.Seq[record], start time.Time)
 }
 
 // queue feeds one sink. Its pump is a goroutine that lives only while there is work, so an app
@@ -39,7 +35,7 @@ type queue struct {
 	debug func() bool
 	muted bool // it did not when Recorder.Now last asked
 
-	events          batch
+	events          backlog
 	queued, written uint64
 	dropped         uint64 // and not yet reported
 	reported        time.Time
@@ -54,14 +50,14 @@ func (r *Recorder) attach(q *queue) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	// What has left memory and is still in force comes first, or the sink would fold to another state.
-	oldest := r.structural.firstSeq()
-	backlog := r.after(0)
+	oldest := lo.FirstOr(r.structural, new(journal.Event)).Seq
+	earlier := r.after(0)
 	for _, e := range r.state.Snapshot() {
 		if e.Seq < oldest {
-			backlog = append(backlog, wholeRecord(&e))
+			earlier = append(earlier, wholeRecord(&e))
 		}
 	}
-	for _, c := range inOrder(backlog) {
+	for _, c := range inOrder(earlier) {
 		q.push(r, c)
 	}
 	if r.closed {
@@ -70,7 +66,8 @@ func (r *Recorder) attach(q *queue) {
 		return
 	}
 	q.muted = q.debug != nil && !q.debug()
-	if r.sinks = append(r.sinks, q); q.lossless {
+	r.sinks = append(r.sinks, q)
+	if q.lossless {
 		q.dropped += r.timing.evicted()
 	}
 }
@@ -91,7 +88,8 @@ func (q *queue) push(r *Recorder, c record) {
 // pushMarks is push for the last n marks of p.
 func (q *queue) pushMarks(r *Recorder, p *page, n int) {
 	taken := min(n, max(queueLimit-q.events.len, 0))
-	if q.dropped += uint64(n - taken); taken > 0 {
+	q.dropped += uint64(n - taken)
+	if taken > 0 {
 		q.events.addMarks(p, p.n-n, p.n-n+taken)
 		q.queued += uint64(taken)
 		q.start(r)
@@ -133,7 +131,7 @@ func (q *queue) report(r *Recorder) {
 }
 
 func (q *queue) pump(r *Recorder) {
-	var taken batch
+	var taken backlog
 	r.mu.Lock()
 	for q.events.len > 0 || q.dropped > 0 {
 		if q.events.len == 0 || time.Since(q.reported) >= reportEvery {
@@ -143,11 +141,7 @@ func (q *queue) pump(r *Recorder) {
 		taken.seal()
 		r.room.Broadcast()
 		r.mu.Unlock()
-		if direct, ok := q.sink.(recordSink); ok {
-			direct.writeRecords(taken.all, r.start)
-		} else {
-			q.sink.Write(expand(slices.Collect(taken.all), r.start))
-		}
+		q.sink.write(taken.all, r.start)
 		r.mu.Lock()
 		q.written += uint64(taken.len)
 		taken.empty(&r.timing)
@@ -157,7 +151,8 @@ func (q *queue) pump(r *Recorder) {
 		q.sink.Close()
 		r.mu.Lock()
 	}
-	if q.pumping = false; cap(q.events.pieces) > 256 {
+	q.pumping = false
+	if cap(q.events.pieces) > 256 {
 		q.events.pieces = nil
 	}
 	r.room.Broadcast()

@@ -6,9 +6,12 @@ import (
 	"context"
 	"iter"
 	"slices"
+	"sort"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/hooks/journal"
 )
@@ -27,7 +30,8 @@ type Recorder struct {
 	state journal.State
 	past  journal.State // the fold of the structural events that have left memory
 	// Two stores, so that a flood of timing events cannot push out structural ones.
-	structural ring
+	structural []*journal.Event
+	keep       int // how many of those
 	timing     pages
 	fresh      int // marks of the open moment that the sinks don't have yet
 	sinks      []*queue
@@ -38,7 +42,7 @@ type Recorder struct {
 // New returns a recorder that keeps the last keep events of each class in memory.
 func New(keep int) *Recorder {
 	keep = max(keep, 1)
-	r := &Recorder{start: time.Now(), structural: ring{limit: keep}, timing: pages{limit: keep}}
+	r := &Recorder{start: time.Now(), keep: keep, timing: pages{limit: keep}}
 	r.room.L = &r.mu
 	return r
 }
@@ -73,10 +77,11 @@ func (r *Recorder) add(e *journal.Event, at time.Duration) {
 	if e.Kind.Timing() {
 		r.timing.addWhole(e)
 	} else {
-		if r.structural.full() {
-			r.past.Apply(*r.structural.events[r.structural.oldest])
+		if len(r.structural) == r.keep {
+			r.past.Apply(*r.structural[0])
+			r.structural[0], r.structural = nil, r.structural[1:]
 		}
-		r.structural.push(e)
+		r.structural = append(r.structural, e)
 		r.state.Apply(*e)
 	}
 	for _, q := range r.sinks {
@@ -104,7 +109,7 @@ func (r *Recorder) State() *journal.State {
 func (r *Recorder) StateAt(seq uint64) (*journal.State, bool) {
 	r.mu.Lock()
 	mark := markOf(&r.past)
-	events, later := append(r.past.Snapshot(), mark), r.structural.appendBetween(nil, 0, seq)
+	events, later := append(r.past.Snapshot(), mark), r.between(0, seq)
 	r.mu.Unlock()
 	if seq < mark.Seq {
 		return nil, false
@@ -122,7 +127,7 @@ func markOf(s *journal.State) (mark journal.Event) {
 func (r *Recorder) KeepHistory(limit int) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.structural.widen(limit)
+	r.keep = max(r.keep, limit)
 }
 
 func fold(events []journal.Event) *journal.State {
@@ -143,7 +148,15 @@ func (r *Recorder) Events(seq uint64) []journal.Event {
 
 // after returns the records after seq, in no order.
 func (r *Recorder) after(seq uint64) []record {
-	return r.timing.appendAfter(r.structural.appendAfter(nil, seq), seq)
+	return r.timing.appendAfter(r.between(seq, r.seq), seq)
+}
+
+// between returns the structural records after one number, up to and with another.
+func (r *Recorder) between(after, through uint64) (records []record) {
+	past := func(seq uint64) int {
+		return sort.Search(len(r.structural), func(i int) bool { return r.structural[i].Seq > seq })
+	}
+	return lo.Map(lo.Slice(r.structural, past(after), past(through)), func(e *journal.Event, _ int) record { return wholeRecord(e) })
 }
 
 func inOrder(records []record) []record {
@@ -163,7 +176,8 @@ func (r *Recorder) Follow(ctx context.Context, seq uint64) iter.Seq[journal.Even
 			changed := r.changed
 			r.mu.Unlock()
 			for _, c := range inOrder(records) {
-				if seq = c.seq; ctx.Err() != nil || !yield(c.event(r.start)) {
+				seq = c.seq
+				if ctx.Err() != nil || !yield(c.event(r.start)) {
 					return
 				}
 			}

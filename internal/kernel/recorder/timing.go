@@ -66,13 +66,9 @@ func (c *record) event(start time.Time) journal.Event {
 	return e
 }
 
-func expand(records []record, start time.Time) []journal.Event {
-	if len(records) == 0 {
-		return nil
-	}
-	events := make([]journal.Event, len(records))
+func expand(records []record, start time.Time) (events []journal.Event) {
 	for i := range records {
-		events[i] = records[i].event(start)
+		events = append(events, records[i].event(start))
 	}
 	return events
 }

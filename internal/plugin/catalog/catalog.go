@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tenonfx/tenon/internal/base/fault"
+	"github.com/tenonfx/tenon/internal/config/document"
 	"github.com/tenonfx/tenon/internal/config/settings"
 )
 
@@ -43,8 +45,8 @@ type Input struct {
 // Build reads the plugin files afresh, and returns every plugin in declaration order.
 func Build(in Input) ([]*Entry, error) {
 	in.Env = cmp.Or(in.Env, "local")
-	if err := checkEnv(in.Env); err != nil {
-		return nil, mark(ErrInvalid, err)
+	if err := settings.CheckEnv(in.Env); err != nil {
+		return nil, fault.Mark(ErrInvalid, err)
 	}
 	decls, err := declare(in.Decls)
 	if err != nil {
@@ -52,7 +54,7 @@ func Build(in Input) ([]*Entry, error) {
 	}
 	files, err := readFiles(in)
 	if err != nil {
-		return nil, mark(ErrInvalid, err)
+		return nil, fault.Mark(ErrInvalid, err)
 	}
 	var external []string
 	for _, name := range files.names {
@@ -71,7 +73,8 @@ func Build(in Input) ([]*Entry, error) {
 	entries := make([]*Entry, len(names))
 	for i, name := range names {
 		e := resolve(in, name, decls, cmp.Or(files.rules[name], &rule{}))
-		if entries[i] = e; e.Off == "" {
+		entries[i] = e
+		if e.Off == "" {
 			errs = appendError(errs, e.Err)
 		}
 	}
@@ -101,7 +104,7 @@ func resolve(in Input, name string, decls *declared, r *rule) *Entry {
 	if r.offAt != "" {
 		e.Off = "switched off by " + r.offAt
 	} else if e.OutsideEnv {
-		e.Off = fmt.Sprintf("its env is [%s]%s, and the environment is %q", strings.Join(e.Env, ", "), aside(origin), in.Env)
+		e.Off = fmt.Sprintf("its env is [%s]%s, and the environment is %q", strings.Join(e.Env, ", "), fault.Aside(origin), in.Env)
 	}
 	return e
 }
@@ -109,23 +112,27 @@ func resolve(in Input, name string, decls *declared, r *rule) *Entry {
 // readPath fills in a plugin from its folder, and returns the place of its env list.
 func (e *Entry) readPath(dir, name string, r *rule) (origin string, err error) {
 	written := filepath.FromSlash(r.path.Text)
-	if e.Path = written; !filepath.IsAbs(written) {
+	e.Path = written
+	if !filepath.IsAbs(written) {
 		e.Path = filepath.Join(dir, written)
 	}
-	if e.Path, err = filepath.Abs(e.Path); err != nil {
-		return "", mark(ErrInvalid, r.path.Errorf("plugin %q: %w", name, err))
+	e.Path, err = filepath.Abs(e.Path)
+	if err != nil {
+		return "", fault.Mark(ErrInvalid, r.path.Errorf("plugin %q: %w", name, err))
 	}
 	if info, err := os.Stat(e.Path); errors.Is(err, os.ErrNotExist) || err == nil && !info.IsDir() {
-		return "", mark(ErrMissing, r.path.Errorf(
+		return "", fault.Mark(ErrMissing, r.path.Errorf(
 			"plugin %q: there is no folder %q; path names the folder that holds %s, from the app's folder", name, e.Path, metaFile))
 	}
 	label := filepath.ToSlash(filepath.Join(written, metaFile))
-	meta, root, err := readMeta(os.DirFS(e.Path), label)
+	data, unread := document.ReadBytes(os.DirFS(e.Path), metaFile, label)
+	meta, root, err := parseMeta(data, label)
+	err = cmp.Or(unread, err)
 	if err != nil {
-		return "", mark(ErrInvalid, r.path.Errorf("plugin %q: %w", name, err))
+		return "", fault.Mark(ErrInvalid, r.path.Errorf("plugin %q: %w", name, err))
 	}
 	if meta.Name != name {
-		return "", mark(ErrInvalid, r.path.Errorf("the key is %q, but %s names the plugin %q; make them the same",
+		return "", fault.Mark(ErrInvalid, r.path.Errorf("the key is %q, but %s names the plugin %q; make them the same",
 			name, root.At("name").Where(), meta.Name))
 	}
 	e.Meta = meta
@@ -144,4 +151,20 @@ func addDependencies(own, added []Dependency) []Dependency {
 		}
 	}
 	return all
+}
+
+// Folders returns the plugins that the files give a path, even those whose folder is missing or bad.
+func Folders(in Input) ([]*Entry, error) {
+	in.Env = cmp.Or(in.Env, "local")
+	files, err := readFiles(in)
+	if err != nil {
+		return nil, fault.Mark(ErrInvalid, err)
+	}
+	var entries []*Entry
+	for _, name := range files.names {
+		if r := files.rules[name]; r.path != nil {
+			entries = append(entries, resolve(in, name, nil, r))
+		}
+	}
+	return entries, nil
 }

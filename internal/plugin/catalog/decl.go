@@ -7,6 +7,8 @@ import (
 
 	"github.com/samber/lo"
 	"go.uber.org/fx"
+
+	"github.com/tenonfx/tenon/internal/base/fault"
 )
 
 // Decl is a compiled-in plugin.
@@ -28,7 +30,7 @@ func (d *Decl) check() error {
 	if err != nil && d.At != "" {
 		err = fmt.Errorf("the plugin declared at %s: %w", d.At, err)
 	}
-	return mark(ErrInvalid, err)
+	return fault.Mark(ErrInvalid, err)
 }
 
 // declared is the compiled-in plugins, one for each name.
@@ -53,7 +55,7 @@ func declare(decls []*Decl) (*declared, error) {
 		case checkName(d.Name) != nil: // no file could switch it off
 			errs = appendError(errs, d.check())
 		case first != nil:
-			errs = appendError(errs, mark(ErrDuplicate, fmt.Errorf(
+			errs = appendError(errs, fault.Mark(ErrDuplicate, fmt.Errorf(
 				"two plugins are named %q: one at %s and one at %s; rename or remove one of them", d.Name, first.At, d.At)))
 		default:
 			group[d.Name] = d

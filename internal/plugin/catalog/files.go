@@ -36,7 +36,8 @@ func (f *files) addTier(env string, find func(stem string) (*document.Node, erro
 	var errs []error
 	for _, stem := range []string{"plugin", "plugin." + env} {
 		root, err := find(stem)
-		if errs = appendError(errs, err); root == nil {
+		errs = appendError(errs, err)
+		if root == nil {
 			continue
 		}
 		for _, name := range without(root, "$schema").Keys {

@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
-	"unicode"
 
+	"github.com/tenonfx/tenon/internal/base/fault"
 	"github.com/tenonfx/tenon/internal/base/suggest"
+	"github.com/tenonfx/tenon/internal/config/settings"
 )
 
 const maxName = 64
@@ -34,18 +36,18 @@ type Meta struct {
 // Validate reports the first thing that is wrong with m.
 func (m Meta) Validate() error {
 	if err := checkName(m.Name); err != nil {
-		return mark(ErrInvalid, err)
+		return fault.Mark(ErrInvalid, err)
 	}
 	err := checkType(m.Type)
 	for _, env := range m.Env {
-		err = cmp.Or(err, checkEnv(env))
+		err = cmp.Or(err, settings.CheckEnv(env))
 	}
 	seen := map[string]bool{}
 	for _, d := range m.Dependencies {
 		err = cmp.Or(err, checkDependency(d.Name, seen))
 	}
 	if err != nil {
-		return mark(ErrInvalid, fmt.Errorf("plugin %q: %w", m.Name, err))
+		return fault.Mark(ErrInvalid, fmt.Errorf("plugin %q: %w", m.Name, err))
 	}
 	return nil
 }
@@ -57,7 +59,7 @@ func checkName(name string) error {
 		return errors.New("a plugin's name is missing or empty")
 	case name == "main" || name == "tenon":
 		return fmt.Errorf("the name %q is reserved: main is the app and tenon is the host, and neither is a plugin", name)
-	case len(name) > maxName || !isWord(name) || name[0] == '-' || name[0] == '.':
+	case len(name) > maxName || !validName.MatchString(name):
 		return fmt.Errorf(`%q is not a valid plugin name; use up to %d of a-z, A-Z, 0-9, "_", "-" and ".", with no "-" or "." first`,
 			short(name), maxName)
 	}
@@ -70,16 +72,6 @@ func checkType(typ string) error {
 	}
 	typ = short(typ)
 	return fmt.Errorf("unknown type %q%s", typ, cmp.Or(suggest.Hint(typ, []string{"module", "simple"}), `; use "module" or "simple"`))
-}
-
-func checkEnv(env string) error {
-	odd := func(r rune) bool {
-		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("_.-", r)
-	}
-	if env == "" || strings.ContainsFunc(env, odd) || env == "." || strings.Contains(env, "..") {
-		return fmt.Errorf(`%q is not a valid environment name; use letters, digits, "-", "_" and single dots`, short(env))
-	}
-	return nil
 }
 
 func checkDependency(name string, seen map[string]bool) error {
@@ -101,8 +93,4 @@ func short(s string) string {
 	return s
 }
 
-func isWord(s string) bool {
-	return s != "" && !strings.ContainsFunc(s, func(r rune) bool {
-		return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && r != '-' && r != '_' && r != '.'
-	})
-}
+var validName = regexp.MustCompile(`^\w[\w.-]*$`)

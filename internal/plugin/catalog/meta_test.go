@@ -1,33 +1,11 @@
 package catalog_test
 
 import (
-	"io/fs"
 	"strings"
 	"testing"
-	"testing/fstest"
 
 	"github.com/tenonfx/tenon/internal/plugin/catalog"
 )
-
-func TestReadMeta(t *testing.T) {
-	const text = `{
-  "$schema": "meta.schema.json", "description": "Takes orders", "version": 2,
-  "name": "orders",
-  "type": "module",
-  "env": ["local", "prod"],
-  "dependencies": ["db", {"name": "cache", "optional": true}]
-}`
-	want := catalog.Meta{Name: "orders", Type: "module", Env: []string{"local", "prod"}, Dependencies: dependencies("db", "cache?")}
-	for _, saved := range []string{text, "\ufeff" + strings.ReplaceAll(text, "\n", "\r\n")} {
-		meta, err := catalog.ReadMeta(fstest.MapFS{"meta.json": {Data: []byte(saved)}}, "a label with no extension")
-		equal(t, err, nil)
-		equal(t, meta, want)
-	}
-	_, err := catalog.ReadMeta(fstest.MapFS{}, "orders/meta.json")
-	wantError(t, err, fs.ErrNotExist, "orders/meta.json: cannot read")
-	_, err = catalog.ReadMeta(nil, "")
-	wantError(t, err, catalog.ErrInvalid, "meta.json: the file system is nil")
-}
 
 func TestParseMetaRefuses(t *testing.T) {
 	for _, c := range []struct{ text, name, want string }{

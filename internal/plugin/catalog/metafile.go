@@ -4,40 +4,24 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io/fs"
 	"slices"
 
+	"github.com/tenonfx/tenon/internal/base/fault"
 	"github.com/tenonfx/tenon/internal/config/document"
+	"github.com/tenonfx/tenon/internal/config/settings"
 )
 
 const metaFile = "meta.json"
-
-// ReadMeta reads the meta.json at the root of fsys. label is the file's name in errors.
-func ReadMeta(fsys fs.FS, label string) (Meta, error) {
-	meta, _, err := readMeta(fsys, cmp.Or(label, metaFile))
-	return meta, mark(ErrInvalid, err)
-}
 
 // ParseMeta reads the content of a meta.json. With an error it still returns the name, if that is
 // good, so that a broken plugin can be switched off.
 func ParseMeta(data []byte, label string) (Meta, error) {
 	meta, _, err := parseMeta(data, cmp.Or(label, metaFile))
-	return meta, mark(ErrInvalid, err)
-}
-
-func readMeta(fsys fs.FS, label string) (Meta, *document.Node, error) {
-	if fsys == nil {
-		return Meta{}, nil, fmt.Errorf("%s: the file system is nil", label)
-	}
-	data, err := document.ReadBytes(fsys, metaFile, label)
-	if err != nil {
-		return Meta{}, nil, err
-	}
-	return parseMeta(data, label)
+	return meta, fault.Mark(ErrInvalid, err)
 }
 
 func parseMeta(data []byte, label string) (Meta, *document.Node, error) {
-	root, err := document.Read(oneFile(data), metaFile, label)
+	root, err := document.Parse(metaFile, label, data)
 	if err != nil {
 		return Meta{}, nil, err
 	}
@@ -57,7 +41,8 @@ func parseMeta(data []byte, label string) (Meta, *document.Node, error) {
 	meta.Env, err = readEnv(root.At("env"))
 	errs = append(errs, err)
 	meta.Dependencies, err = readDependencies(root.At("dependencies"))
-	if err = errors.Join(append(errs, err)...); err != nil {
+	err = errors.Join(append(errs, err)...)
+	if err != nil {
 		return Meta{Name: meta.Name}, nil, err
 	}
 	return meta, root, nil
@@ -79,7 +64,7 @@ func readEnv(n *document.Node) ([]string, error) {
 		return nil, err
 	}
 	for i, name := range env {
-		if err := checkEnv(name); err != nil {
+		if err := settings.CheckEnv(name); err != nil {
 			return nil, n.Items[i].Errorf("env: %w", err)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tenonfx/tenon/internal/base/fault"
 	"github.com/tenonfx/tenon/internal/base/suggest"
 )
 
@@ -71,7 +72,7 @@ func (s *sorter) unmet(e *Entry, name string, dep *node) error {
 	if e.Decl != nil {
 		at = e.Decl.At
 	}
-	needs := fmt.Sprintf("plugin %q%s requires %q, which is", e.Name, aside(at), name)
+	needs := fmt.Sprintf("plugin %q%s requires %q, which is", e.Name, fault.Aside(at), name)
 	switch {
 	case dep == nil:
 		var hint string
@@ -81,11 +82,11 @@ func (s *sorter) unmet(e *Entry, name string, dep *node) error {
 		if hint == "" {
 			hint = "; pass it to fx.New, or give it a path in config/plugin.yaml"
 		}
-		return mark(ErrMissing, fmt.Errorf("%s missing%s", needs, hint))
+		return fault.Mark(ErrMissing, fmt.Errorf("%s missing%s", needs, hint))
 	case dep.Off == "":
-		return mark(ErrDisabled, fmt.Errorf("%s not loaded; load it first", needs))
+		return fault.Mark(ErrDisabled, fmt.Errorf("%s not loaded; load it first", needs))
 	case dep.OutsideEnv:
-		return mark(ErrDisabled, fmt.Errorf("%s disabled here: %s; add this environment to its env, or switch %q off too", needs, dep.Off, e.Name))
+		return fault.Mark(ErrDisabled, fmt.Errorf("%s disabled here: %s; add this environment to its env, or switch %q off too", needs, dep.Off, e.Name))
 	}
-	return mark(ErrDisabled, fmt.Errorf("%s disabled: %s; enable it, or switch %q off too", needs, dep.Off, e.Name))
+	return fault.Mark(ErrDisabled, fmt.Errorf("%s disabled: %s; enable it, or switch %q off too", needs, dep.Off, e.Name))
 }

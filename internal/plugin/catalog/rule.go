@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/tenonfx/tenon/internal/base/fault"
 	"github.com/tenonfx/tenon/internal/base/suggest"
 	"github.com/tenonfx/tenon/internal/config/document"
 )
@@ -74,7 +75,8 @@ func (r *rule) enable(key string, n *document.Node) error {
 	}
 	var on bool
 	err := n.DecodeAt(key, &on)
-	if r.offAt = n.Where(); on {
+	r.offAt = n.Where()
+	if on {
 		r.offAt = ""
 	}
 	return err
@@ -86,8 +88,8 @@ func (r *rule) checkPackage(name string, decls *declared) error {
 		return nil
 	}
 	d := decls.byName[name]
-	return mark(ErrInvalid, r.pkg.Errorf("plugin %q: package is %q, but the plugin that is compiled in comes from %q%s; correct or remove package",
-		name, r.pkg.Text, d.Package, aside(d.At)))
+	return fault.Mark(ErrInvalid, r.pkg.Errorf("plugin %q: package is %q, but the plugin that is compiled in comes from %q%s; correct or remove package",
+		name, r.pkg.Text, d.Package, fault.Aside(d.At)))
 }
 
 // stray judges a key that is not compiled in and has no path. One file may serve several builds, so
@@ -95,7 +97,7 @@ func (r *rule) checkPackage(name string, decls *declared) error {
 func (r *rule) stray(name string, decls *declared, known []string) error {
 	if r.pkg != nil {
 		if names := decls.inPackage(r.pkg.Text); len(names) > 0 {
-			return mark(ErrInvalid, r.key.Errorf(`the key is %q, but package %q names its plugin "%s"; make them the same`,
+			return fault.Mark(ErrInvalid, r.key.Errorf(`the key is %q, but package %q names its plugin "%s"; make them the same`,
 				name, r.pkg.Text, strings.Join(names, `" or "`)))
 		}
 	}
@@ -104,10 +106,10 @@ func (r *rule) stray(name string, decls *declared, known []string) error {
 	case r.offAt != "" && hint == "":
 		return nil
 	case r.offAt != "":
-		return mark(ErrMissing, r.key.Errorf("there is no plugin %q to switch off%s", name, hint))
+		return fault.Mark(ErrMissing, r.key.Errorf("there is no plugin %q to switch off%s", name, hint))
 	case r.pkg != nil && hint == "":
-		return mark(ErrMissing, r.pkg.Errorf("plugin %q: package %q is not compiled in; import it and pass its plugin to fx.New", name, r.pkg.Text))
+		return fault.Mark(ErrMissing, r.pkg.Errorf("plugin %q: package %q is not compiled in; import it and pass its plugin to fx.New", name, r.pkg.Text))
 	}
-	return mark(ErrMissing, r.key.Errorf("plugin %q is not compiled in and has no path%s",
+	return fault.Mark(ErrMissing, r.key.Errorf("plugin %q is not compiled in and has no path%s",
 		name, cmp.Or(hint, "; pass it to fx.New, or give it a path")))
 }

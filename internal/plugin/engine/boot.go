@@ -54,10 +54,7 @@ func (b *Boot) Configure(payloads []any) (err error) {
 	defer end()
 	loading, cancel := context.WithTimeout(ctx, b.k.Timeouts().LoadTimeout)
 	defer cancel()
-	if err := all.resolve(loading); err != nil {
-		return err
-	}
-	if err := b.checkTestSettings(); err != nil {
+	if err := inOrder(loading, all.resolve, b.checkTestSettings); err != nil {
 		return err
 	}
 	store, err := b.env.readConfig(b.inventory.loaded, nil)
@@ -78,7 +75,7 @@ func (b *Boot) Configure(payloads []any) (err error) {
 	if err := b.front.Configure(store); err != nil {
 		return err
 	}
-	if err := all.phase(ctx, order.ConfigDidLoad); err != nil {
+	if err := all.phase(order.ConfigDidLoad)(ctx); err != nil {
 		return err
 	}
 	b.k.Main.Reach(order.Exports)

@@ -105,7 +105,7 @@ func (p *Prepared) prepare() (err error) {
 		}
 		p.ctx, p.release = ctx, release
 	}
-	if req.Persist && !t.inventory.ledger.Lasts() {
+	if req.Persist && t.inventory.ledger.Store() == nil {
 		return durable.ErrNoStore
 	}
 	t.plan, err = t.inventory.plan(p.ctx, req)
@@ -116,7 +116,7 @@ func (p *Prepared) prepare() (err error) {
 		t.report.Undone = t.effectsOf(t.old) // a cluster records the change before they are undone
 	}
 	_, recorded := req.Record(t.report)
-	t.report.Stored = recorded && t.inventory.ledger.Lasts()
+	t.report.Stored = recorded && t.inventory.ledger.Store() != nil
 	if req.DryRun {
 		return nil
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/fault"
 	"github.com/tenonfx/tenon/internal/base/order"
 	"github.com/tenonfx/tenon/internal/config/settings"
 	"github.com/tenonfx/tenon/internal/hooks/hooklist"
@@ -24,16 +25,28 @@ type cohort struct {
 // enter returns the context of the cohort's steps, whose emits and services come from its set.
 func (c *cohort) enter(ctx context.Context) (context.Context, func()) { return c.k.InSet(ctx, c.set) }
 
+// inOrder runs the steps of a load, up to the first that fails.
+func inOrder(ctx context.Context, steps ...func(context.Context) error) error {
+	for _, step := range steps {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (c *cohort) reach(stage order.Stage) {
 	for _, in := range c.members {
 		in.owner.Reach(stage)
 	}
 }
 
-// phase emits a phase to the members.
-func (c *cohort) phase(ctx context.Context, stage order.Stage) error {
-	c.reach(stage)
-	return c.explain(c.hooks.Run(ctx, only(c.set, c.members), stage.String(), nil))
+// phase returns the step that emits a phase to the members.
+func (c *cohort) phase(stage order.Stage) func(context.Context) error {
+	return func(ctx context.Context) error {
+		c.reach(stage)
+		return c.explain(c.hooks.Run(ctx, only(c.set, c.members), stage.String(), nil))
+	}
 }
 
 // explain adds the failed registrations that nobody looked at. They are often the cause of err.
@@ -42,19 +55,11 @@ func (c *cohort) explain(err error) error {
 	for _, in := range c.members {
 		if failed := in.owner.Unchecked(); failed != nil {
 			// Worded now: the fix that it names is known only while the others' hooks are there.
-			errs = append(errs, &worded{failed.Error(), failed})
+			errs = append(errs, fault.Worded(failed.Error(), failed))
 		}
 	}
 	return errors.Join(append(errs, err)...)
 }
-
-type worded struct {
-	text string
-	err  error
-}
-
-func (w *worded) Error() string { return w.text }
-func (w *worded) Unwrap() error { return w.err }
 
 func (c *cohort) resolve(ctx context.Context) error {
 	loaded := byName(c.plugins)
@@ -86,13 +91,7 @@ func (c *cohort) settle(ctx context.Context, store *settings.Store, core []*sett
 	for _, in := range c.members {
 		in.store = store
 	}
-	if err := c.setup(ctx); err != nil {
-		return err
-	}
-	if err := c.phase(ctx, order.ConfigWillLoad); err != nil {
-		return err
-	}
-	return c.validate(ctx, store, core)
+	return inOrder(ctx, c.setup, c.phase(order.ConfigWillLoad), func(ctx context.Context) error { return c.validate(ctx, store, core) })
 }
 
 // validate freezes store. A section's Validate is user code, so each is checked in a step.
@@ -140,15 +139,19 @@ func (c *cohort) build(ctx context.Context) error {
 
 // start takes built members through willReady.
 func (c *cohort) start(ctx context.Context) error {
+	return inOrder(ctx, c.check, c.phase(order.DidLoad), c.runStarts, c.phase(order.WillReady))
+}
+
+// check refuses what the members have registered if it could not be served.
+func (c *cohort) check(context.Context) error {
 	if err := c.explain(nil); err != nil {
 		return err
 	}
-	if err := c.k.Check(c.set); err != nil {
-		return err
-	}
-	if err := c.phase(ctx, order.DidLoad); err != nil {
-		return err
-	}
+	return c.k.Check(c.set)
+}
+
+// runStarts runs the OnStart hooks, and then the gates.
+func (c *cohort) runStarts(ctx context.Context) error {
 	c.reach(order.Start)
 	// What main built for the plugins starts before them, and the rest of main after them.
 	for _, until := range []order.Stage{order.Build, order.Running} {
@@ -158,22 +161,13 @@ func (c *cohort) start(ctx context.Context) error {
 			}
 		}
 	}
-	if err := c.explain(runGates(ctx, c.members)); err != nil {
-		return err
-	}
-	return c.phase(ctx, order.WillReady)
+	return c.explain(runGates(ctx, c.members))
 }
 
 // bringUp takes the members of a change, whose config is settled, through all other phases. didReady
 // too comes before the swap, so that a failure in any phase leaves the old instances serving.
 func (c *cohort) bringUp(ctx context.Context) error {
-	if err := c.build(ctx); err != nil {
-		return err
-	}
-	if err := c.start(ctx); err != nil {
-		return err
-	}
-	return c.phase(ctx, order.DidReady)
+	return inOrder(ctx, c.build, c.start, c.phase(order.DidReady))
 }
 
 // activate marks the members as served.

@@ -2,10 +2,15 @@ package engine
 
 import (
 	"errors"
+	"flag"
 	"fmt"
+	"log/slog"
 	"os"
 	"path/filepath"
+	"regexp"
+	"runtime/debug"
 	"slices"
+	"strings"
 
 	"github.com/samber/lo"
 
@@ -109,4 +114,26 @@ func (env *environment) readConfig(plugins []*Instance, sets []settings.Override
 func valid[T interface{ Validate() error }](store *settings.Store, section *settings.Section) (T, bool) {
 	value, err := settings.Value[T](store, section)
 	return value, err == nil && value.Validate() == nil
+}
+
+// underTest is testing.Testing, without making every program link package testing.
+func underTest() bool {
+	info, ok := debug.ReadBuildInfo()
+	return flag.Lookup("test.v") != nil || ok && strings.HasSuffix(info.Path, ".test")
+}
+
+var misnamed = regexp.MustCompile(`(?i)^(?:(config|default)|plugins(\..+)?)(\.(?:ya?ml|json|toml))$`)
+
+// warnOfMisnamed logs the files that were likely meant as config. They are no error: the app may read them itself.
+func (env *environment) warnOfMisnamed(log *slog.Logger) {
+	entries, _ := os.ReadDir(filepath.Join(env.dir, "config")) // reading config has reported any fault
+	for _, entry := range entries {
+		if m := misnamed.FindStringSubmatch(entry.Name()); m != nil {
+			stem := "config.default"
+			if m[1] == "" {
+				stem = "plugin" + m[2]
+			}
+			log.Warn("a file in config/ is not read under its name", "file", entry.Name(), "rename", stem+strings.ToLower(m[3]))
+		}
+	}
 }

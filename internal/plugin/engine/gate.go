@@ -14,12 +14,13 @@ type gate struct {
 	effect *kernel.Effect
 	step   kernel.Step
 	fn     func(context.Context) error
-	undone chan struct{}
+	undone context.Context
 }
 
 // Gate adds work that must finish before willReady.
 func (in *Instance) Gate(name, at string, fn func(context.Context) error) *kernel.Effect {
-	g := &gate{step: kernel.Step{Type: "gate", Name: name, At: at}, fn: fn, undone: make(chan struct{})}
+	undone, undo := context.WithCancel(context.Background())
+	g := &gate{step: kernel.Step{Type: "gate", Name: name, At: at}, fn: fn, undone: undone}
 	return in.owner.Add(kernel.Spec{
 		Event: journal.Event{Type: "gate", Name: name, At: at},
 		Attach: func(e *kernel.Effect) error {
@@ -37,7 +38,7 @@ func (in *Instance) Gate(name, at string, fn func(context.Context) error) *kerne
 			}
 			return nil
 		},
-		Detach: func() { close(g.undone) },
+		Detach: undo,
 	})
 }
 
@@ -101,13 +102,7 @@ func (g *gate) run(ctx context.Context) error {
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	go func() {
-		select {
-		case <-g.undone:
-			cancel()
-		case <-ctx.Done():
-		}
-	}()
+	defer context.AfterFunc(g.undone, cancel)()
 	err := g.effect.Owner.Run(ctx, g.step, g.fn)
 	if g.effect.Undone() {
 		return nil

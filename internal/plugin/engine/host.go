@@ -50,7 +50,7 @@ type Front interface {
 	// Constructors returns the providers of what the host gives to a plugin.
 	Constructors(*Instance) []any
 	// Listen opens the port, or does the part of that which falls to a master's child.
-	Listen() error
+	Listen(context.Context) error
 	Shutdown(context.Context) error
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tenonfx/tenon/internal/config/settings"
 	"github.com/tenonfx/tenon/internal/plugin/catalog"
+	"github.com/tenonfx/tenon/internal/plugin/ledger"
 )
 
 // enabled returns the names that the plugin files have on.
@@ -28,7 +29,7 @@ func (inv *inventory) planRefresh(ctx context.Context) (p *plan, err error) {
 	if err != nil {
 		return nil, err
 	}
-	overrides, err := inv.ledger.Overrides(ctx)
+	overrides, err := ledger.Overrides(ctx, inv.ledger.Store())
 	if err != nil {
 		return nil, err
 	}

@@ -58,31 +58,14 @@ func (b *Boot) start(ctx context.Context) error {
 	all := b.all()
 	ctx, end := all.enter(ctx)
 	defer end()
-	if err := b.linkMain(); err != nil {
-		return err
-	}
-	if err := all.start(ctx); err != nil {
-		return err
-	}
-	if err := b.k.Commit(b.k.NewSet(ownersOf(b.inventory.loaded))); err != nil {
-		return err
-	}
-	if err := b.bootDeployments(ctx); err != nil {
-		return err
-	}
-	if council := b.cluster.Council(); council != nil {
-		if err := council.CatchUp(ctx); err != nil {
-			return err
-		}
-	}
-	if err := b.front.Listen(); err != nil {
+	if err := inOrder(ctx, b.linkMain, all.start, b.commit, b.bootDeployments, b.catchUp, b.front.Listen); err != nil {
 		return err
 	}
 	all.members = slices.DeleteFunc(all.members, func(in *Instance) bool { return in.owner.Leaving() })
 	// Its emits must reach the deployments, which the boot's set lacks.
 	ctx, end = b.k.InSet(ctx, b.k.Current())
 	defer end()
-	if err := all.phase(ctx, order.DidReady); err != nil {
+	if err := all.phase(order.DidReady)(ctx); err != nil {
 		return err
 	}
 	all.activate()
@@ -90,8 +73,19 @@ func (b *Boot) start(ctx context.Context) error {
 	return b.cluster.Start(ctx)
 }
 
+func (b *Boot) commit(context.Context) error {
+	return b.k.Commit(b.k.NewSet(ownersOf(b.inventory.loaded)))
+}
+
+func (b *Boot) catchUp(ctx context.Context) error {
+	if council := b.cluster.Council(); council != nil {
+		return council.CatchUp(ctx)
+	}
+	return nil
+}
+
 // linkMain joins main's request services to the plugins', which the agent doesn't have.
-func (b *Boot) linkMain() error {
+func (b *Boot) linkMain(context.Context) error {
 	if b.env.role.Agent {
 		return nil
 	}
@@ -102,12 +96,7 @@ func (b *Boot) linkMain() error {
 }
 
 // Check refuses what Start would before it runs anything: a clash of routes, say.
-func (b *Boot) Check() error {
-	if err := b.all().explain(nil); err != nil {
-		return err
-	}
-	return b.k.Check(b.k.Current())
-}
+func (b *Boot) Check() error { return b.all().check(context.Background()) }
 
 // Stop finishes running requests, and closes everything in reverse order.
 func (b *Boot) Stop(ctx context.Context) error {

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"slices"
@@ -17,11 +18,8 @@ import (
 )
 
 // checkTestSettings refuses an apptest.Set whose section is a slip of the pen: it would set nothing.
-func (b *Boot) checkTestSettings() error {
+func (b *Boot) checkTestSettings(context.Context) error {
 	overrides := directive.Of[settings.Override](b.main.payloads)
-	if len(overrides) == 0 {
-		return nil
-	}
 	sections := slices.Concat(b.env.core, b.main.source().Sections)
 	for _, in := range b.inventory.loaded {
 		sections = append(sections, in.source().Sections...)

@@ -41,7 +41,7 @@ func (t *transaction) build(ctx context.Context) error {
 		return loaded[e.Name]
 	}))
 	// Config is settled first, so a bad edit never stops an exclusive plugin.
-	if err := t.steps(ctx, t.configure); err != nil {
+	if err := t.steps(ctx, t.cohort.resolve, t.configure, t.cohort.phase(order.ConfigDidLoad)); err != nil {
 		return err
 	}
 	exclusive := func(in *Instance) bool {
@@ -62,8 +62,8 @@ func (t *transaction) stage(plugins []*Instance) {
 	t.cohort = t.newCohort(lo.Filter(plugins, func(in *Instance, _ int) bool { return in.owner.Staged() }), plugins)
 }
 
-// steps runs fn within the load timeout, unless nothing is being loaded.
-func (t *transaction) steps(ctx context.Context, fn func(context.Context) error) error {
+// steps runs some within the load timeout, unless nothing is being loaded.
+func (t *transaction) steps(ctx context.Context, steps ...func(context.Context) error) error {
 	if len(t.cohort.members) == 0 {
 		return nil
 	}
@@ -71,22 +71,17 @@ func (t *transaction) steps(ctx context.Context, fn func(context.Context) error)
 	defer end()
 	ctx, cancel := context.WithTimeout(ctx, t.k.Timeouts().LoadTimeout)
 	defer cancel()
-	return protect.Call(func() error { return fn(ctx) })
+	return protect.Call(func() error { return inOrder(ctx, steps...) })
 }
 
 func (t *transaction) configure(ctx context.Context) error {
-	if err := t.cohort.resolve(ctx); err != nil {
-		return err
-	}
 	store, err := t.env.readConfig(t.cohort.plugins, t.sets)
 	if err != nil {
 		return err
 	}
-	if err := t.cohort.settle(ctx, store, nil); err != nil {
-		return err
-	}
+	err = t.cohort.settle(ctx, store, nil)
 	t.sets = append(t.sets, store.Sets()...)
-	return t.cohort.phase(ctx, order.ConfigDidLoad)
+	return err
 }
 
 // finish swaps the new instances in and retires the old. After a failure it goes back instead, and returns that.
@@ -144,16 +139,8 @@ func (t *transaction) restore(ctx context.Context) {
 		in.options, in.payloads, in.store, in.restored = was.options, was.payloads, was.store, true
 		return in
 	}))
-	err := t.steps(ctx, func(ctx context.Context) error {
-		if err := t.cohort.setup(ctx); err != nil {
-			return err
-		}
-		return t.cohort.phase(ctx, order.ConfigDidLoad) // what configWillLoad set is still in the store
-	})
-	if err == nil {
-		err = t.steps(ctx, t.cohort.bringUp)
-	}
-	err = t.swap(ctx, err)
+	// What configWillLoad set is still in the store.
+	err := t.swap(ctx, t.steps(ctx, t.cohort.setup, t.cohort.phase(order.ConfigDidLoad), t.cohort.bringUp))
 	if err == nil {
 		return
 	}

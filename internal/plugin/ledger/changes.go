@@ -4,12 +4,16 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/base/suggest"
 	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
@@ -50,9 +54,12 @@ type Decided struct {
 	Open []*Motion // without a verdict
 }
 
-// ReadChanges folds the whole stream.
+// ReadChanges folds the whole stream. s may be nil.
 func ReadChanges(ctx context.Context, s store.Store) (d *Decided, err error) {
 	d = &Decided{Overrides: map[string]Override{}, Deployments: map[string]Deployment{}, Offered: map[string][]string{}}
+	if s == nil {
+		return d, nil
+	}
 	d.Read, err = EachChange(ctx, s, 0, func(e store.Event, change Change) {
 		i := slices.IndexFunc(d.Open, func(m *Motion) bool { return m.Seq == change.Decides })
 		switch {
@@ -153,4 +160,48 @@ type Motion struct {
 // MotionOf returns the motion of an event that holds a proposal.
 func MotionOf(e store.Event, change Change) *Motion {
 	return &Motion{Proposal: *change.Proposal, Plugin: change.Plugin, Seq: e.Seq}
+}
+
+// ErrNoOverride is for the clearing of an override that isn't there.
+var ErrNoOverride = errors.New("it has no override")
+
+// Override has the fields of plugin.Override, which documents them.
+type Override struct {
+	Plugin string    `json:"plugin"`
+	Loaded bool      `json:"loaded"`
+	Cause  string    `json:"cause,omitempty"`
+	Time   time.Time `json:"time"`
+}
+
+// Overrides returns those in force, by plugin.
+func Overrides(ctx context.Context, s store.Store) ([]Override, error) {
+	d, err := ReadChanges(ctx, s)
+	return d.SortedOverrides(), err
+}
+
+// SortedOverrides returns them by plugin.
+func (d *Decided) SortedOverrides() []Override {
+	return lo.Map(slices.Sorted(maps.Keys(d.Overrides)), func(name string, _ int) Override { return d.Overrides[name] })
+}
+
+// ClearOverride hands a plugin back to config, with those that its cascade took along.
+func ClearOverride(ctx context.Context, s store.Store, plugin string) (cleared []string, err error) {
+	if s == nil {
+		return nil, durable.ErrNoStore
+	}
+	overrides, err := Overrides(ctx, s)
+	if err != nil {
+		return nil, err
+	}
+	var known []string
+	for _, o := range overrides {
+		known = append(known, o.Plugin)
+		if o.Plugin == plugin || o.Cause == plugin {
+			cleared = append(cleared, o.Plugin)
+		}
+	}
+	if len(cleared) == 0 {
+		return nil, fmt.Errorf("plugin %q: %w%s", plugin, ErrNoOverride, suggest.Hint(plugin, known))
+	}
+	return cleared, RecordChange(ctx, s, Change{Plugin: plugin, Cleared: cleared})
 }

@@ -39,28 +39,11 @@ func (l *Ledger) Open(ctx context.Context, s store.Store) (err error) {
 	return err
 }
 
-// Lasts reports whether there is a store.
-func (l *Ledger) Lasts() bool { return l.store != nil }
+// Store returns nil if the app has none.
+func (l *Ledger) Store() store.Store { return l.store }
 
 // AtBoot returns what Open found.
 func (l *Ledger) AtBoot() *Decided { return l.boot }
-
-// Overrides returns the operators' loads and unloads that are in force.
-func (l *Ledger) Overrides(ctx context.Context) ([]Override, error) {
-	if l.store == nil {
-		return nil, nil
-	}
-	return Overrides(ctx, l.store)
-}
-
-// ClearOverride lets config decide about a plugin again, from the next boot.
-func (l *Ledger) ClearOverride(ctx context.Context, name string) error {
-	if l.store == nil {
-		return durable.ErrNoStore
-	}
-	_, err := ClearOverride(ctx, l.store, name)
-	return err
-}
 
 // Deployed returns the deployments by name, loaded or not. The caller must not change the map.
 func (l *Ledger) Deployed() map[string]Deployment {

@@ -1,7 +1,7 @@
 package recorder
 
-// batch is events that wait for a sink, in order.
-type batch struct {
+// backlog is events that wait for a sink, in order.
+type backlog struct {
 	pieces []piece
 	len    int
 }
@@ -14,13 +14,13 @@ type piece struct {
 	single   *record
 }
 
-func (b *batch) add(c record) {
+func (b *backlog) add(c record) {
 	b.pieces = append(b.pieces, piece{single: &c})
 	b.len++
 }
 
 // addMarks shares marks of p. Those that follow on the last ones take up no room.
-func (b *batch) addMarks(p *page, from, to int) {
+func (b *backlog) addMarks(p *page, from, to int) {
 	b.len += to - from
 	if n := len(b.pieces); n > 0 && b.pieces[n-1].page == p && b.pieces[n-1].to == from {
 		b.pieces[n-1].to = to
@@ -30,8 +30,8 @@ func (b *batch) addMarks(p *page, from, to int) {
 	b.pieces = append(b.pieces, piece{page: p, from: from, to: to})
 }
 
-// seal makes the batch fit to be read without the lock, while its last page is being written.
-func (b *batch) seal() {
+// seal makes the backlog fit to be read without the lock, while its last page is being written.
+func (b *backlog) seal() {
 	for i := range b.pieces {
 		if p := &b.pieces[i]; p.page != nil {
 			p.subjects = p.page.subjects
@@ -39,8 +39,8 @@ func (b *batch) seal() {
 	}
 }
 
-// all yields the records of a sealed batch.
-func (b *batch) all(yield func(record) bool) {
+// all yields the records of a sealed backlog.
+func (b *backlog) all(yield func(record) bool) {
 	for _, p := range b.pieces {
 		if p.page == nil {
 			if !yield(*p.single) {
@@ -58,7 +58,7 @@ func (b *batch) all(yield func(record) bool) {
 }
 
 // empty lets go of the pages.
-func (b *batch) empty(ps *pages) {
+func (b *backlog) empty(ps *pages) {
 	for _, p := range b.pieces {
 		if p.page != nil {
 			ps.release(p.page)
