@@ -2,13 +2,17 @@ package app
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"net"
+
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/config"
 	"github.com/tenonfx/tenon/di"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/http"
+	"github.com/tenonfx/tenon/internal/base/directive"
 	"github.com/tenonfx/tenon/internal/cluster/bus"
 	"github.com/tenonfx/tenon/internal/cluster/node"
 	"github.com/tenonfx/tenon/internal/config/settings"
@@ -24,6 +28,7 @@ type front struct {
 	*web.Server
 	k       *kernel.Kernel
 	section *settings.Section
+	own     *web.Listener // nil unless main has given one
 	node    *node.Node
 }
 
@@ -33,35 +38,48 @@ func newFront(k *kernel.Kernel, services *scope.Registry) *front {
 
 func (f *front) Sections() []*settings.Section { return []*settings.Section{f.section} }
 
-func (f *front) Configure(store *settings.Store) error {
+func (f *front) Configure(store *settings.Store, payloads []any) error {
 	cfg, err := settings.Value[web.Config](store, f.section)
-	if err == nil {
-		f.Server.Configure(cfg)
+	if err != nil {
+		return err
 	}
-	return err
+	f.own = lo.LastOrEmpty(directive.Of[web.Listener](payloads))
+	if f.own != nil && lo.IsNil(f.own.Listener) {
+		return fmt.Errorf("http.Listener (%s): %w: the listener is nil", f.own.At, web.ErrInvalid)
+	}
+	return f.Server.Configure(cfg, store.Dir(), directive.Of[web.FiberConfig](payloads))
+}
+
+func (f *front) Linger(ctx context.Context) { f.Server.Linger(ctx, !f.replaced()) }
+
+// replaced reports whether other workers go on serving the socket.
+func (f *front) replaced() bool {
+	child := f.node.Child()
+	return child != nil && child.Replaced != nil && child.Replaced()
 }
 
 func (f *front) Listen(context.Context) error {
 	child := f.node.Child()
 	err := f.Server.Listen(func(addr string) (net.Listener, error) {
 		switch {
+		case f.own != nil && child != nil && child.Self.Role == bus.Agent:
+			return nil, f.own.Close()
+		case f.own != nil:
+			return f.own.Listener, nil
 		case child == nil:
-			return net.Listen("tcp", addr)
+			return web.Open(addr)
 		case child.Self.Role == bus.Agent:
-			return nil, child.Bind(addr)
+			return nil, child.Bind(addr, f.Secure())
 		}
 		return child.Listener, nil
 	})
-	if url := f.info().URL(); err == nil && url != "" && child == nil { // or else the master says so
+	if url := web.Place(f.info().URL(), f.info().Addr()); err == nil && url != "" && child == nil { // or else the master says so
 		f.k.Log.Info("listening", "url", url)
 	}
 	return err
 }
 
-func (f *front) Shutdown(ctx context.Context) error {
-	child := f.node.Child()
-	return f.Server.Shutdown(ctx, child != nil && child.Replaced != nil && child.Replaced())
-}
+func (f *front) Shutdown(ctx context.Context) error { return f.Server.Shutdown(ctx, f.replaced()) }
 
 func (f *front) Constructors(in *engine.Instance) []any {
 	return []any{

@@ -7,7 +7,6 @@ import (
 	"github.com/gofiber/fiber/v2"
 	"go.uber.org/fx"
 
-	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/http"
 	"github.com/tenonfx/tenon/internal/testutil"
 )
@@ -20,7 +19,7 @@ func TestOnAnswerFollowsErrorHandlers(t *testing.T) {
 			panic("bug")
 		})
 	}))
-	a := apptest.Start(t, shop, fx.Invoke(func(r *http.Router) {
+	a := transports.Start(t, shop, fx.Invoke(func(r *http.Router) {
 		r.Use("watch", func(c *fiber.Ctx) error {
 			http.OnAnswer(c, func(a http.Answer) {
 				c.Set("Seen", fmt.Sprintf("%d %q %q", c.Response().StatusCode(), a.Owner, a.Pattern))

@@ -23,7 +23,7 @@ func onStop(flag *atomic.Bool) fx.Option {
 
 func TestKeepAliveSurvivesChanges(t *testing.T) {
 	version := 0
-	a := apptest.Start(t, plug("p", func(r *http.Router) { version++; r.Get("/", say(fmt.Sprint("v", version))) }))
+	a := transports.Start(t, plug("p", func(r *http.Router) { version++; r.Get("/", say(fmt.Sprint("v", version))) }))
 	c := dial(t, a)
 	c.send("/").expect(200, "v1")
 	change(t, a.Host.Reload, "p")
@@ -42,7 +42,7 @@ func TestUnloadWaitsForRequestsThatMayReachIt(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			var stopped atomic.Bool
 			l := newLatch()
-			a := apptest.Start(t,
+			a := transports.Start(t,
 				plug("first", func(r *http.Router) { register(r, l.handler) }),
 				plug("p", func(r *http.Router) {
 					r.Get("/ping", say("pong"))
@@ -62,7 +62,7 @@ func TestUnloadWaitsForRequestsThatMayReachIt(t *testing.T) {
 
 func TestSlowRequestDelaysNoUnrelatedUnload(t *testing.T) {
 	l := newLatch()
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		plug("earlier", func(r *http.Router) { r.Get("/:page/x", say("x")) }),
 		plug("a", func(r *http.Router) { r.Get("/a/:id", l.handler, say("a")) }),
 		plug("later", func(r *http.Router) { r.Get("/b/:id", say("b")); r.Post("/a/:id", say("b")) }),
@@ -79,7 +79,7 @@ func TestSlowRequestDelaysNoUnrelatedUnload(t *testing.T) {
 
 func TestRequestIsCutAtTheDeadline(t *testing.T) {
 	l := newLatch()
-	a := apptest.Start(t, apptest.Set("host.drainTimeout", "50ms"), plug("p", func(r *http.Router) { r.Get("/slow", l.handler) }))
+	a := transports.Start(t, apptest.Set("host.drainTimeout", "50ms"), plug("p", func(r *http.Router) { r.Get("/slow", l.handler) }))
 	c := dial(t, a).send("/slow")
 	receive(t, l.reached)
 	expectCut(t, a, `request "GET /slow"`)
@@ -98,7 +98,7 @@ func expectCut(t *testing.T, a *apptest.App, want string) {
 
 func TestClosedOwnerIsNotEntered(t *testing.T) {
 	l := newLatch()
-	a := apptest.Start(t, apptest.Set("host.drainTimeout", "20ms"),
+	a := transports.Start(t, apptest.Set("host.drainTimeout", "20ms"),
 		plug("slow", func(r *http.Router) { r.Use("slow", l.handler) }),
 		plug("p", func(r *http.Router) { r.Get("/", say("zombie")) }),
 	)
@@ -112,7 +112,7 @@ func TestClosedOwnerIsNotEntered(t *testing.T) {
 func TestRequestsWaitOutAPause(t *testing.T) {
 	building := newLatch()
 	var version, passes atomic.Int64
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		plug("other", func(r *http.Router) {
 			r.Use("alias", func(c *fiber.Ctx) error { passes.Add(1); c.Path("/p"); return c.Next() }, http.Match("/alias"))
 			r.Get("/other", say("other"))
@@ -140,7 +140,7 @@ func TestRequestsWaitOutAPause(t *testing.T) {
 
 func TestGuardThatStopsAndCannotComeBack(t *testing.T) {
 	var broken atomic.Bool
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		exclusive("auth", func(r *http.Router) { r.Use("auth", deny, http.Guard()) }, fx.Invoke(func() error {
 			if broken.Load() {
 				return errors.New("broken")
@@ -161,7 +161,7 @@ func TestGuardThatStopsAndCannotComeBack(t *testing.T) {
 func TestRetiredHandlersAreCollected(t *testing.T) {
 	var first weak.Pointer[[64]byte]
 	loads := 0
-	a := apptest.Start(t, plug("p", func(r *http.Router) {
+	a := transports.Start(t, plug("p", func(r *http.Router) {
 		state := new([64]byte)
 		if loads++; loads == 1 {
 			first = weak.Make(state)

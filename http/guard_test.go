@@ -29,7 +29,7 @@ func eachKindOfGuard(t *testing.T, test func(t *testing.T, a *apptest.App, prese
 		t.Run(name, func(t *testing.T) {
 			present := true
 			var guard *hooks.Handle
-			a := apptest.Start(t,
+			a := transports.Start(t,
 				plug("auth", func(r *http.Router) {
 					if present {
 						guard = r.Use("auth", deny, kind.options...)
@@ -85,7 +85,7 @@ func TestUndoneGuardShutsItsRoutes(t *testing.T) {
 
 func TestLapsedGuardWhileServing(t *testing.T) {
 	var r *http.Router
-	a := apptest.Start(t, fx.Populate(&r))
+	a := transports.Start(t, fx.Populate(&r))
 	guard := r.Use("auth", deny, http.Guard(), http.Match("/admin"))
 	group := r.Group("/group")
 	groupGuard := group.Use("member", deny, http.Guard())
@@ -106,7 +106,7 @@ func TestLapsedGuardWhileServing(t *testing.T) {
 
 func TestReloadCannotNarrowAGuard(t *testing.T) {
 	path := "/"
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		plug("auth", func(r *http.Router) { r.Use("auth", deny, http.Guard(), http.Match(path)) }),
 		plug("vault", func(r *http.Router) { r.Get("/secret/:id", say("secret")) }),
 	)
@@ -120,7 +120,7 @@ func TestReloadCannotNarrowAGuard(t *testing.T) {
 
 func TestUndoneGuardCannotComeBackNarrower(t *testing.T) {
 	var r *http.Router
-	a := apptest.Start(t, fx.Populate(&r), plug("vault", func(r *http.Router) { r.Get("/secret", say("secret")) }))
+	a := transports.Start(t, fx.Populate(&r), plug("vault", func(r *http.Router) { r.Get("/secret", say("secret")) }))
 	if err := r.Use("auth", deny, http.Guard()).Undo(); err != nil {
 		t.Fatal(err)
 	}
@@ -130,7 +130,7 @@ func TestUndoneGuardCannotComeBackNarrower(t *testing.T) {
 
 func TestWhatIsNoReasonToRefuse(t *testing.T) {
 	guarded := true
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		plug("log", func(r *http.Router) { use(r, "log") }),
 		plug("own", func(r *http.Router) {
 			if r.Get("/own", say("own")); guarded {
@@ -148,7 +148,7 @@ func TestWhatIsNoReasonToRefuse(t *testing.T) {
 }
 
 func TestRouteCannotNameDisabledMiddleware(t *testing.T) {
-	_, err := apptest.Try(t, apptest.Set("http.options.auth.enable", false), plug("p", func(r *http.Router) {
+	_, err := transports.Try(t, apptest.Set("http.options.auth.enable", false), plug("p", func(r *http.Router) {
 		r.Use("auth", deny)
 		r.With("auth").Get("/", say("x"))
 	}))
@@ -156,7 +156,7 @@ func TestRouteCannotNameDisabledMiddleware(t *testing.T) {
 }
 
 func TestRewriteCannotSkipAGuard(t *testing.T) {
-	a := apptest.Start(t, plug("p", func(r *http.Router) {
+	a := transports.Start(t, plug("p", func(r *http.Router) {
 		r.Use("auth", deny, http.Guard(), http.Match("/admin"))
 		r.Use("rewrite", rewrite.New(rewrite.Config{Rules: map[string]string{"/old/*": "/$1"}}))
 		r.Get("/admin", say("secret"))
@@ -170,7 +170,7 @@ func TestNoRequestSlipsPastAReload(t *testing.T) {
 	for name, wrap := range map[string]func(string, func(*http.Router), ...fx.Option) fx.Option{"beside": plug, "stop first": exclusive} {
 		t.Run(name, func(t *testing.T) {
 			var denied atomic.Int64
-			a := apptest.Start(t,
+			a := transports.Start(t,
 				wrap("auth", func(r *http.Router) {
 					r.Use("auth", func(c *fiber.Ctx) error { denied.Add(1); return deny(c) }, http.Guard())
 				}),
@@ -210,10 +210,10 @@ func TestAGuardThatMissesItsGroupsRoutesIsRefused(t *testing.T) {
 			api.Get("/x", say("x"))
 		},
 	} {
-		_, err := apptest.Try(t, plug("p", func(r *http.Router) { wire(r, r.Group("/api")) }))
+		_, err := transports.Try(t, plug("p", func(r *http.Router) { wire(r, r.Group("/api")) }))
 		testutil.Fails(t, err, http.ErrGuard, want)
 	}
-	a := apptest.Start(t, plug("p", func(r *http.Router) {
+	a := transports.Start(t, plug("p", func(r *http.Router) {
 		api := r.Group("/api")
 		api.Use("auth", deny, http.Guard())
 		api.Get("/x", say("x"))
@@ -224,6 +224,6 @@ func TestAGuardThatMissesItsGroupsRoutesIsRefused(t *testing.T) {
 }
 
 func TestAListedGuardIsRequiredAtBoot(t *testing.T) {
-	_, err := apptest.Try(t, plug("vault", func(r *http.Router) { r.Get("/", say("secret")) }), apptest.Set("http.middleware", []string{"auth"}))
+	_, err := transports.Try(t, plug("vault", func(r *http.Router) { r.Get("/", say("secret")) }), apptest.Set("http.middleware", []string{"auth"}))
 	testutil.Fails(t, err, http.ErrUnknownMiddleware, "auth")
 }

@@ -3,6 +3,8 @@ package http
 import (
 	"bufio"
 	"context"
+	"io"
+	nethttp "net/http"
 
 	"github.com/gofiber/fiber/v2"
 
@@ -34,3 +36,17 @@ type Answer struct {
 	// Owner and Pattern are those of the last route that it reached, or "" if it reached none.
 	Owner, Pattern string
 }
+
+// Handler makes a handler of one from net/http. req.Context() is the request's context, and
+// req.PathValue has the route's parameters. Flush, Hijack and trailers work under both transports.
+func Handler(h nethttp.Handler) fiber.Handler { return web.Handler(h) }
+
+// Middleware makes middleware of one from net/http. wrap is called once. The rest of the chain sees
+// what it changes in the request, and writes to the writer that it passes on.
+func Middleware(wrap func(nethttp.Handler) nethttp.Handler) fiber.Handler {
+	return web.Middleware(wrap)
+}
+
+// Body returns a reader of the request's decoded body. On a route with [Router.StreamBody] it reads
+// from the client. A read past the limit fails with a *net/http.MaxBytesError, and the answer is 413.
+func Body(c *fiber.Ctx) io.Reader { return web.Body(c) }

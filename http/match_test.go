@@ -12,7 +12,6 @@ import (
 	"github.com/valyala/fasthttp"
 	"go.uber.org/fx"
 
-	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/http"
 )
 
@@ -155,7 +154,7 @@ func TestMatchingIsFibers(t *testing.T) {
 			t.Parallel()
 			d := dice{rand.New(rand.NewPCG(uint64(seed), 0))}
 			plain := fiber.New(fiber.Config{Immutable: true, ErrorHandler: noteError})
-			c := dial(t, apptest.Start(t, fx.Invoke(func(r *http.Router) {
+			c := dial(t, transports.Start(t, fx.Invoke(func(r *http.Router) {
 				twins(d, r, plain, seed%3, []int{12, 20, 40, 150}[seed%4])
 			})))
 			serve := plain.Handler()

@@ -26,7 +26,7 @@ import (
 func use(r *http.Router, name string, options ...http.Option) { r.Use(name, mark(name), options...) }
 
 func TestMiddlewareOrder(t *testing.T) {
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		fx.Invoke(func(r *http.Router) { use(r, "main"); use(r, "app1"); use(r, "core2") }),
 		plug("a", func(r *http.Router) { use(r, "a"); use(r, "late", http.After("app2")); use(r, "off") }),
 		plug("b", func(r *http.Router) {
@@ -70,18 +70,18 @@ func TestUnknownAndRepeatedNames(t *testing.T) {
 		"route":   plug("b", func(r *http.Router) { r.With("auht").Get("/", say("x")) }),
 	} {
 		t.Run(name, func(t *testing.T) {
-			_, err := apptest.Try(t, auth, option)
+			_, err := transports.Try(t, auth, option)
 			expectError(t, err, http.ErrUnknownMiddleware, `"auht"; did you mean "auth"?`)
 		})
 	}
-	_, err := apptest.Try(t, auth, plug("b", func(r *http.Router) { use(r, "auth") }))
+	_, err := transports.Try(t, auth, plug("b", func(r *http.Router) { use(r, "auth") }))
 	expectError(t, err, http.ErrConflict, `plugin "a"`, `plugin "b"`)
-	_, err = apptest.Try(t, auth, apptest.Set("http.middleware", []string{"auth", "auth"}))
+	_, err = transports.Try(t, auth, apptest.Set("http.middleware", []string{"auth", "auth"}))
 	expectError(t, err, nil, "more than once")
 }
 
 func TestNoSpellingSlipsPastMatch(t *testing.T) {
-	a := apptest.Start(t, plug("p", func(r *http.Router) {
+	a := transports.Start(t, plug("p", func(r *http.Router) {
 		r.Use("auth", deny, http.Match("/Admin/", "/café"), http.Ignore("/admin/login"))
 		r.Get("/*", say("open"))
 	}))
@@ -97,7 +97,7 @@ func TestNoSpellingSlipsPastMatch(t *testing.T) {
 }
 
 func TestConfigReplacesMatchAndIgnore(t *testing.T) {
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		plug("p", func(r *http.Router) { use(r, "m", http.Match("/code"), http.Ignore("/config/a")) }),
 		apptest.Set("http.options.m", map[string]any{"match": []string{"/config"}, "ignore": []string{"/config/b"}}),
 	)
@@ -107,7 +107,7 @@ func TestConfigReplacesMatchAndIgnore(t *testing.T) {
 }
 
 func TestNamedMiddlewareRunsOnce(t *testing.T) {
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		plug("m", func(r *http.Router) {
 			use(r, "demand", http.OnDemand())
 			use(r, "always")
@@ -127,7 +127,7 @@ func TestNamedMiddlewareRunsOnce(t *testing.T) {
 
 func TestStockMiddleware(t *testing.T) {
 	long := strings.Repeat("text ", 1000)
-	a := apptest.Start(t, plug("p", func(r *http.Router) {
+	a := transports.Start(t, plug("p", func(r *http.Router) {
 		r.Use("logger", logger.New(logger.Config{Output: io.Discard, Format: "${status}"}))
 		r.Use("recover", recover.New(recover.Config{
 			EnableStackTrace:  true,
@@ -172,7 +172,7 @@ func TestContextFollowsTheRunningHandler(t *testing.T) {
 		return seen + value
 	}
 	var kept context.Context
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		plug("outer", func(r *http.Router) {
 			r.Use("m", func(c *fiber.Ctx) error {
 				kept = context.WithValue(c.UserContext(), key{}, ":down")

@@ -11,7 +11,6 @@ import (
 	"github.com/gofiber/fiber/v2"
 	"go.uber.org/fx"
 
-	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/di"
 	"github.com/tenonfx/tenon/http"
 )
@@ -20,7 +19,7 @@ func (s *session) Show(c *fiber.Ctx) error { return c.SendString(s.c.Path()) }
 
 func TestActionGetsTheRequestsService(t *testing.T) {
 	provide, closed := sessions()
-	a := apptest.Start(t, plug("p", func(r *http.Router) { r.Get("/:id", openSession, http.Action((*session).Show)) }, provide))
+	a := transports.Start(t, plug("p", func(r *http.Router) { r.Get("/:id", openSession, http.Action((*session).Show)) }, provide))
 	for _, path := range []string{"/1", "/2"} {
 		expect(t, a, path, 200, path)
 		if got := receive(t, closed); got != path {
@@ -39,18 +38,18 @@ func TestActionOfAnUnseenServiceFailsTheLoad(t *testing.T) {
 		"middleware": plug("p", func(r *http.Router) { r.Use("m", http.Action((*session).Show)) }),
 	} {
 		t.Run(name, func(t *testing.T) {
-			_, err := apptest.Try(t, private, option)
+			_, err := transports.Try(t, private, option)
 			expectError(t, err, nil, "session", "http/request_test.go:")
 		})
 	}
 	var r *http.Router
-	apptest.Start(t, fx.Populate(&r))
+	transports.Start(t, fx.Populate(&r))
 	expectError(t, r.Get("/x", http.Action((*session).Show)).Err(), nil, "session")
 }
 
 func TestMainsActionPinsNoPlugin(t *testing.T) {
 	provide, _ := sessions()
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		plug("p", func(*http.Router) {}, provide, di.Export[*session](di.Public)),
 		fx.Invoke(func(r *http.Router) { r.Get("/x", http.Action((*session).Show)) }),
 	)
@@ -71,7 +70,7 @@ func TestFailuresHideTheirDetail(t *testing.T) {
 		"/nil":     func(*fiber.Ctx) error { return (*fiber.Error)(nil) },
 		"/no-code": func(*fiber.Ctx) error { return &fiber.Error{Message: "secret"} },
 	}
-	a := apptest.Start(t, logging,
+	a := transports.Start(t, logging,
 		plug("outer", func(r *http.Router) { use(r, "outer") }),
 		plug("p", func(r *http.Router) {
 			for path, h := range failures {
@@ -100,7 +99,7 @@ func TestFailuresHideTheirDetail(t *testing.T) {
 
 func TestHandlerThatEndsItsGoroutine(t *testing.T) {
 	provide, closed := sessions()
-	a := apptest.Start(t, plug("p", func(r *http.Router) {
+	a := transports.Start(t, plug("p", func(r *http.Router) {
 		r.Get("/", openSession, func(*fiber.Ctx) error { runtime.Goexit(); return nil })
 	}, provide))
 	dial(t, a).send("/").expectClosed()
@@ -116,7 +115,7 @@ func TestErrorHandlers(t *testing.T) {
 		return errors.New(c.Params("how"))
 	}
 	var second error
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		fx.Invoke(func(r *http.Router) {
 			r.OnError(func(c *fiber.Ctx, err error) error {
 				if err.Error() == "default" {
@@ -157,7 +156,7 @@ func TestWhatOutlivesARequest(t *testing.T) {
 	}
 	provide, _ := sessions()
 	keep := make(chan kept, 2)
-	a := apptest.Start(t, plug("p", func(r *http.Router) {
+	a := transports.Start(t, plug("p", func(r *http.Router) {
 		r.Get("/:id", func(c *fiber.Ctx) error { keep <- kept{c.Params("id"), c.UserContext()}; return nil })
 	}, provide))
 	c := dial(t, a)

@@ -1,6 +1,8 @@
 package http
 
 import (
+	nethttp "net/http"
+
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/tenonfx/tenon/hooks"
@@ -64,6 +66,38 @@ func (r *Router) All(path string, handlers ...fiber.Handler) *hooks.Handle {
 func (r *Router) Add(method, path string, handlers ...fiber.Handler) *hooks.Handle {
 	return handle(r.inner().Add(source.Caller(), method, path, handlers))
 }
+
+// Mount has h answer all methods and paths at and below prefix, which is not stripped. Routes below
+// the prefix come first, whoever adds them.
+func (r *Router) Mount(prefix string, h nethttp.Handler) *hooks.Handle {
+	return handle(r.inner().Mount(source.Caller(), prefix, h))
+}
+
+// NoLimit is for [Router.BodyLimit].
+const NoLimit = -1
+
+// BodyLimit returns the same router, whose routes take bodies of so many bytes, in place of http.bodyLimit.
+// With 0 they go by that setting again.
+func (r *Router) BodyLimit(bytes int64) *Router {
+	return r.with(func(t *web.Traits) { t.BodyLimit = bytes })
+}
+
+// StreamBody returns the same router, whose routes read the body as it comes, with [Body].
+func (r *Router) StreamBody() *Router { return r.with(func(t *web.Traits) { t.StreamBody = true }) }
+
+// HTTP2 returns the same router, whose routes are refused unless http.transport is net/http.
+func (r *Router) HTTP2() *Router { return r.with(func(t *web.Traits) { t.HTTP2 = true }) }
+
+// Tentative returns the same router, for routes that pass most requests on, as one for files does.
+// A path that only such routes match is a 404 for other methods, and a 405 only if has reports true.
+func (r *Router) Tentative(has func(*fiber.Ctx) bool) *Router {
+	return r.with(func(t *web.Traits) { t.Tentative = &web.Tentative{Has: has} })
+}
+
+func (r *Router) with(change func(*web.Traits)) *Router { return (*Router)(r.inner().With(change)) }
+
+// Server returns the server that the router adds to.
+func (r *Router) Server() *Server { return (*Server)(r.inner().Server().Public()) }
 
 // Group returns a router whose routes are under prefix, and run handlers before their own.
 // Other routes are no part of the group, whatever their paths.

@@ -10,7 +10,6 @@ import (
 	"github.com/gofiber/fiber/v2"
 	"go.uber.org/fx"
 
-	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/http"
 	"github.com/tenonfx/tenon/plugin"
 )
@@ -19,7 +18,7 @@ func TestMethods(t *testing.T) {
 	named := func(name string) fiber.Handler {
 		return func(c *fiber.Ctx) error { c.Set("By", name); return nil }
 	}
-	a := apptest.Start(t, plug("p", func(r *http.Router) {
+	a := transports.Start(t, plug("p", func(r *http.Router) {
 		r.Get("/x", named("GET"))
 		r.Head("/x", named("HEAD"))
 		r.Post("/x", named("POST"))
@@ -46,7 +45,7 @@ func TestMethods(t *testing.T) {
 }
 
 func TestGroupsCoverOnlyTheirRoutes(t *testing.T) {
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		plug("a", func(r *http.Router) {
 			api := r.Group("/api/", mark("handler"))
 			api.Get("", say("index"))
@@ -69,7 +68,7 @@ func TestGroupsCoverOnlyTheirRoutes(t *testing.T) {
 
 func TestConflictNamesBothPlaces(t *testing.T) {
 	for _, method := range []string{"GET", "ALL"} {
-		_, err := apptest.Try(t,
+		_, err := transports.Try(t,
 			plug("a", func(r *http.Router) { r.Get("/orders/:id", say("a")) }),
 			plug("b", func(r *http.Router) { r.Add(method, "/Orders/:number/", say("b")) }),
 		)
@@ -79,7 +78,7 @@ func TestConflictNamesBothPlaces(t *testing.T) {
 
 func TestBadRegistrations(t *testing.T) {
 	var r *http.Router
-	a := apptest.Start(t, fx.Populate(&r))
+	a := transports.Start(t, fx.Populate(&r))
 	ok := say("ok")
 	for want, err := range map[string]error{
 		"no handler":            r.Get("/x").Err(),
@@ -110,16 +109,16 @@ func TestBadRegistrations(t *testing.T) {
 
 func TestSimplePluginAddsNoRoutes(t *testing.T) {
 	meta := plugin.Meta{Name: "s", Type: plugin.Simple}
-	_, err := apptest.Try(t, plugin.New(meta, fx.Invoke(func(r *http.Router) { r.Group("/g").Get("/x", say("x")) })))
+	_, err := transports.Try(t, plugin.New(meta, fx.Invoke(func(r *http.Router) { r.Group("/g").Get("/x", say("x")) })))
 	expectError(t, err, http.ErrInvalid, `plugin "s"`, "simple")
 
-	a := apptest.Start(t, plugin.New(meta, fx.Invoke(func(r *http.Router) { r.Use("m", mark("m")) })))
+	a := transports.Start(t, plugin.New(meta, fx.Invoke(func(r *http.Router) { r.Use("m", mark("m")) })))
 	expectTrail(t, a, "/", "m")
 }
 
 func TestRegisterAndUndoWhileServing(t *testing.T) {
 	var r *http.Router
-	a := apptest.Start(t, plug("p", func(own *http.Router) { r = own }))
+	a := transports.Start(t, plug("p", func(own *http.Router) { r = own }))
 	var wg sync.WaitGroup
 	for i := range 8 {
 		wg.Go(func() {
@@ -141,7 +140,7 @@ func TestRegisterAndUndoWhileServing(t *testing.T) {
 }
 
 func TestRouteOrderIgnoresHistory(t *testing.T) {
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		plug("a", func(r *http.Router) { r.Get("/x/:id", mark("a")) }),
 		plug("b", func(r *http.Router) { r.Get("/x/*", mark("b"), say("b")) }),
 	)
@@ -161,7 +160,7 @@ func TestRouteOrderIgnoresHistory(t *testing.T) {
 func TestConflictThatArisesDuringALoad(t *testing.T) {
 	var main *http.Router
 	loads := 0
-	a := apptest.Start(t, fx.Populate(&main), plug("p", func(r *http.Router) {
+	a := transports.Start(t, fx.Populate(&main), plug("p", func(r *http.Router) {
 		r.Get("/x", say("plugin"))
 		if loads++; loads > 1 {
 			main.Get("/x", say("main"))

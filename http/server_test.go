@@ -13,7 +13,7 @@ import (
 )
 
 func TestLimits(t *testing.T) {
-	a := apptest.Start(t, apptest.Set("http.bodyLimit", 1000), plug("p", func(r *http.Router) {
+	a := transports.Start(t, apptest.Set("http.bodyLimit", 1000), plug("p", func(r *http.Router) {
 		r.All("/", func(c *fiber.Ctx) error { return c.SendString(fmt.Sprint(len(c.Cookies("a")) + len(c.Body()))) })
 	}))
 	dial(t, a).send("/", "Cookie: a="+strings.Repeat("x", 12<<10)).expect(200, "12288")
@@ -27,7 +27,7 @@ func TestLimits(t *testing.T) {
 }
 
 func TestSlowClient(t *testing.T) {
-	a := apptest.Start(t, apptest.Set("http.readTimeout", "50ms"))
+	a := transports.Start(t, apptest.Set("http.readTimeout", "50ms"))
 	c := dial(t, a)
 	fmt.Fprint(c, "POST / HTTP/1.1\r\nHost: test\r\nContent-Length: 10\r\n\r\nhalf")
 	c.expect(408, "")
@@ -35,14 +35,14 @@ func TestSlowClient(t *testing.T) {
 }
 
 func TestIdleClient(t *testing.T) {
-	c := dial(t, apptest.Start(t, apptest.Set("http.idleTimeout", "20ms")))
+	c := dial(t, transports.Start(t, apptest.Set("http.idleTimeout", "20ms")))
 	c.send("/").expect(404, "")
 	c.expectClosed()
 }
 
 func TestAddress(t *testing.T) {
 	var server *http.Server
-	a := apptest.Start(t, fx.Populate(&server), fx.Invoke(func(s *http.Server) {
+	a := transports.Start(t, fx.Populate(&server), fx.Invoke(func(s *http.Server) {
 		if s.Addr() != "" || s.URL() != "" {
 			t.Errorf("it has the address %q before it listens", s.Addr())
 		}
@@ -51,10 +51,10 @@ func TestAddress(t *testing.T) {
 		t.Errorf("got %q and %q, want %q", server.Addr(), server.URL(), a.URL)
 	}
 	taken := apptest.Set("http.addr", server.Addr())
-	_, err := apptest.Try(t, taken)
+	_, err := transports.Try(t, taken)
 	expectError(t, err, nil, server.Addr(), "TENON_HTTP_ADDR")
 
-	b := apptest.Start(t, taken, apptest.Set("http.listen", false), fx.Populate(&server),
+	b := transports.Start(t, taken, apptest.Set("http.listen", false), fx.Populate(&server),
 		plug("p", func(r *http.Router) { r.Get("/", say("x")) }))
 	if change(t, b.Host.Reload, "p"); server.Addr() != "" {
 		t.Errorf("it listens on %s", server.Addr())

@@ -11,11 +11,15 @@ import (
 
 	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/http"
+	"github.com/tenonfx/tenon/internal/testutil/both"
 )
 
+var transports both.Transports
+
 func TestMain(m *testing.M) {
+	transports.M = m
 	// fasthttp starts these once for the process: the clock of the Date header, and the compressors.
-	goleak.VerifyTestMain(m,
+	goleak.VerifyTestMain(&transports,
 		goleak.IgnoreAnyFunction("github.com/valyala/fasthttp.updateServerDate.func1"),
 		goleak.IgnoreAnyFunction("github.com/valyala/fasthttp/stackless.funcWorker"),
 	)
@@ -23,7 +27,7 @@ func TestMain(m *testing.M) {
 
 func TestShutdownFinishesRunningRequests(t *testing.T) {
 	l := newLatch()
-	a := apptest.Start(t, plug("p", func(r *http.Router) {
+	a := transports.Start(t, plug("p", func(r *http.Router) {
 		r.Get("/slow", l.handler, func(c *fiber.Ctx) error {
 			if err := c.Context().Err(); err != nil {
 				return err
@@ -50,7 +54,7 @@ func TestShutdownFinishesRunningRequests(t *testing.T) {
 func TestShutdownCutsAtTheDeadline(t *testing.T) {
 	l := newLatch()
 	provide, closed := sessions()
-	a := apptest.Start(t, fx.StopTimeout(time.Minute), apptest.Set("host.drainTimeout", "50ms"), plug("p", func(r *http.Router) {
+	a := transports.Start(t, fx.StopTimeout(time.Minute), apptest.Set("host.drainTimeout", "50ms"), plug("p", func(r *http.Router) {
 		r.Get("/slow", openSession, l.handler)
 		r.Get("/ws", openSession, echo)
 	}, provide))

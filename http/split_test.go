@@ -7,7 +7,6 @@ import (
 	"github.com/gofiber/fiber/v2"
 	"go.uber.org/fx"
 
-	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/http"
 )
 
@@ -24,7 +23,7 @@ func TestARewriteAmongManyRoutesMeetsItsGuardAndKeepsItsServices(t *testing.T) {
 	t.Parallel()
 	services, closed := sessions()
 	var guard interface{ Undo() error }
-	a := apptest.Start(t, crowd(), services,
+	a := transports.Start(t, crowd(), services,
 		plug("admin", func(r *http.Router) { r.Get("/admin/:page", say("secret")) }),
 		fx.Invoke(func(r *http.Router) {
 			guard = r.Use("auth", deny, http.Guard(), http.Match("/admin"))
@@ -57,7 +56,7 @@ func TestARewriteAmongManyRoutesMeetsItsGuardAndKeepsItsServices(t *testing.T) {
 }
 
 func TestAPluginAmongManyRoutesLeavesNothing(t *testing.T) {
-	a := apptest.Start(t, crowd(), plug("alias", func(r *http.Router) {
+	a := transports.Start(t, crowd(), plug("alias", func(r *http.Router) {
 		r.Get("/alias/:n", func(c *fiber.Ctx) error {
 			c.Path("/crowd/" + c.Params("n"))
 			return c.RestartRouting()

@@ -101,7 +101,7 @@ func TestEachEmitSeesOneSetWhilePluginsAreReloaded(t *testing.T) {
 		for from, emit := range emitters {
 			t.Run(kind+"/"+from, func(t *testing.T) {
 				eachTiming(t, func(t *testing.T, insert fx.Option) {
-					a := apptest.Start(t, insert, main, tu.Plugin("a", option, answersMuster()), tu.Plugin("b a", answersMuster()))
+					a := transports.Start(t, insert, main, tu.Plugin("a", option, answersMuster()), tu.Plugin("b a", answersMuster()))
 					more := keepBusy(t, func() {
 						got, build := emit(a), 0
 						if _, _ = fmt.Sscanf(got, "a%d", &build); got != fmt.Sprintf("a%d b%[1]d", build) {
@@ -121,7 +121,7 @@ func TestEachEmitSeesOneSetWhilePluginsAreReloaded(t *testing.T) {
 
 func TestEachEmitSeesAllOfACascadeOrNone(t *testing.T) {
 	eachTiming(t, func(t *testing.T, insert fx.Option) {
-		a := apptest.Start(t, insert, tu.Plugin("a", answersMuster()), tu.Plugin("b a", answersMuster()))
+		a := transports.Start(t, insert, tu.Plugin("a", answersMuster()), tu.Plugin("b a", answersMuster()))
 		more := keepBusy(t, func() {
 			if got := callMuster(context.Background(), a.Hooks); got != "" && (len(strings.Fields(got)) != 2 || strings.Contains(got, "closed")) {
 				t.Errorf("an emit saw %q", got)
@@ -142,7 +142,7 @@ func TestARequestKeepsTheHandlersThatItHasMet(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			eachTiming(t, func(t *testing.T, insert fx.Option) {
 				first, second := newLatch(t), newLatch(t)
-				a := apptest.Start(t, insert, tu.Plugin("a", answersMuster()), fx.Invoke(func(l *hooks.List, r *http.Router) {
+				a := transports.Start(t, insert, tu.Plugin("a", answersMuster()), fx.Invoke(func(l *hooks.List, r *http.Router) {
 					r.Get("/twice", func(c *fiber.Ctx) error {
 						first.wait()
 						before := callMuster(c.UserContext(), l)
@@ -170,7 +170,7 @@ func TestARequestKeepsTheHandlersThatItHasMet(t *testing.T) {
 
 func TestNothingOfALoadShowsBeforeItsSwap(t *testing.T) {
 	last := newLatch(t)
-	a := apptest.Start(t, insertMuster(), files(t, map[string]string{"config/plugin.yaml": "p: false"}),
+	a := transports.Start(t, insertMuster(), files(t, map[string]string{"config/plugin.yaml": "p: false"}),
 		tu.Plugin("p", answersMuster(), route("/p", "here"), fx.Invoke(func(l *hooks.List) { hooks.DidReady.Register(l, last.step) })))
 	load := changeAsync(t.Context(), a.Host.Load, "p")
 	tu.Recv(t, last.reached)

@@ -49,7 +49,7 @@ func eachCaller(t *testing.T, opts fx.Option, test func(t *testing.T, a *apptest
 			if kind == "untimed handler" {
 				insert = insertMuster(hooks.Untimed())
 			}
-			a := apptest.Start(t, opts, insert, tu.Plugin("other", answersMuster()),
+			a := transports.Start(t, opts, insert, tu.Plugin("other", answersMuster()),
 				tu.Plugin("unrelated"),
 				tu.Plugin("p", onMuster(do), fx.Invoke(func(in *plugin.Instance, r *http.Router) {
 					self.Store(in)
@@ -143,7 +143,7 @@ func TestWorkThatAsksDuringStopIsRefused(t *testing.T) {
 
 func TestAPluginReloadsItselfFromAGoroutine(t *testing.T) {
 	done := make(chan error, 1)
-	a := apptest.Start(t, insertMuster(), tu.Plugin("p", answersMuster(), fx.Invoke(func(h *plugin.Host, r *http.Router) {
+	a := transports.Start(t, insertMuster(), tu.Plugin("p", answersMuster(), fx.Invoke(func(h *plugin.Host, r *http.Router) {
 		r.Get("/reload", func(*fiber.Ctx) error {
 			go func() { done <- tu.Err(h.Reload(context.Background(), "p")) }()
 			return nil
@@ -174,7 +174,7 @@ func TestAStepCannotAskForAChangeEvenWithoutItsContext(t *testing.T) {
 
 func TestConcurrentChangesAreMadeOneAtATime(t *testing.T) {
 	var n tu.Notes
-	a := apptest.Start(t, tu.Plugin("p0"), tu.Plugin("p1", plugin.Exclusive()), tu.Plugin("p2"), fx.Invoke(func(l *hooks.List) {
+	a := transports.Start(t, tu.Plugin("p0"), tu.Plugin("p1", plugin.Exclusive()), tu.Plugin("p2"), fx.Invoke(func(l *hooks.List) {
 		for _, h := range []hooks.Hook[hooks.Change]{hooks.PluginWillUnload, hooks.PluginDidLoad} {
 			h.Register(l, func(_ context.Context, c hooks.Change) error { n.Add(c.Plugin); return nil })
 		}
@@ -199,7 +199,7 @@ func TestStopEndsAChangeThatHangs(t *testing.T) {
 			var n tu.Notes
 			var builds atomic.Int32
 			stuck := newLatch(t)
-			a := apptest.Start(t, fx.StopTimeout(3*time.Second), apptest.Set("host.loadTimeout", "1h"), tu.Plugin("other", notesItsStop(&n)),
+			a := transports.Start(t, fx.StopTimeout(3*time.Second), apptest.Set("host.loadTimeout", "1h"), tu.Plugin("other", notesItsStop(&n)),
 				tu.Plugin("p", plugin.Exclusive(), fx.Invoke(func() error {
 					switch build := builds.Add(1); {
 					case build == 2 && hangsIn == "the restore":
@@ -228,7 +228,7 @@ func TestARetiredInstanceRegistersNothing(t *testing.T) {
 	var l *hooks.List
 	var r *http.Router
 	var lc fx.Lifecycle
-	a := apptest.Start(t, app.LogHandler(slog.NewTextHandler(&log, nil)), insertMuster(),
+	a := transports.Start(t, app.LogHandler(slog.NewTextHandler(&log, nil)), insertMuster(),
 		tu.Plugin("p", fx.Populate(&self, &l, &r, &lc), fx.Invoke(func(l *hooks.List) { l.InsertHook("own") })))
 	tu.Changed(t)(a.Host.Unload(t.Context(), "p"))
 	effects := a.Journal.State().Effects()
@@ -255,7 +255,7 @@ func TestARetiredInstanceRegistersNothing(t *testing.T) {
 
 func TestAnUndoRunsOnceWhoeverRacesForIt(t *testing.T) {
 	var self *plugin.Instance
-	a := apptest.Start(t, app.LogHandler(slog.DiscardHandler), tu.Plugin("p", fx.Populate(&self)))
+	a := transports.Start(t, app.LogHandler(slog.DiscardHandler), tu.Plugin("p", fx.Populate(&self)))
 	for range 20 {
 		var runs [60]atomic.Int32
 		var all sync.WaitGroup

@@ -33,7 +33,7 @@ func startNoted(t *testing.T, with fx.Option, specs ...string) (*apptest.App, *t
 	for _, spec := range specs {
 		opts = append(opts, noted(n, spec))
 	}
-	a := apptest.Start(t, opts...)
+	a := transports.Start(t, opts...)
 	n.Take()
 	return a, n
 }
@@ -126,7 +126,7 @@ func TestACascadeLoadsWhatIsRequiredUnlessConfigDisablesIt(t *testing.T) {
 
 func TestACascadeBringsBackWhatAFailedReloadLost(t *testing.T) {
 	broken := false
-	a := apptest.Start(t, tu.Plugin("db", plugin.Exclusive(), failsWhile(&broken)), tu.Plugin("orders db"))
+	a := transports.Start(t, tu.Plugin("db", plugin.Exclusive(), failsWhile(&broken)), tu.Plugin("orders db"))
 	broken = true
 	tu.Fails(t, tu.Err(a.Host.Reload(t.Context(), "db")), nil, "stay unloaded")
 	broken = false
@@ -136,7 +136,7 @@ func TestACascadeBringsBackWhatAFailedReloadLost(t *testing.T) {
 func TestAReloadRebuildsDependentsAndNoOthers(t *testing.T) {
 	var n tu.Notes
 	broken := false
-	a := apptest.Start(t, noted(&n, "disk"), noted(&n, "db disk", exportsPool()), noted(&n, "clock"),
+	a := transports.Start(t, noted(&n, "disk"), noted(&n, "db disk", exportsPool()), noted(&n, "clock"),
 		noted(&n, "orders db", showsPool("/orders")), noted(&n, "stats db?", showsPool("/stats")),
 		noted(&n, "audit orders", failsWhile(&broken)))
 	n.Take()
@@ -153,7 +153,7 @@ func TestAReloadRebuildsDependentsAndNoOthers(t *testing.T) {
 
 func TestAnOptionalDependentIsRebuiltWithoutItAndWithIt(t *testing.T) {
 	broken := false
-	a := apptest.Start(t, tu.Plugin("db", exportsPool()), tu.Plugin("clock"),
+	a := transports.Start(t, tu.Plugin("db", exportsPool()), tu.Plugin("clock"),
 		tu.Plugin("stats db?", showsPool("/stats"), failsWhile(&broken)), tu.Plugin("chart stats"))
 	broken = true
 	tu.Fails(t, tu.Err(a.Host.Unload(t.Context(), "db")), nil, "broken on purpose")
@@ -167,7 +167,7 @@ func TestAnOptionalDependentIsRebuiltWithoutItAndWithIt(t *testing.T) {
 }
 
 func TestAPinRefusesEveryChangeThatWouldReachThePlugin(t *testing.T) {
-	a := apptest.Start(t, pluginFile(t, "cache: false"), di.Import[*pool](), fx.Invoke(func(*pool) {}),
+	a := transports.Start(t, pluginFile(t, "cache: false"), di.Import[*pool](), fx.Invoke(func(*pool) {}),
 		tu.Plugin("disk"), tu.Plugin("cache"), tu.Plugin("db disk cache?", exportsPool()), tu.Plugin("orders db"))
 	for _, err := range []error{
 		tu.Err(a.Host.Reload(t.Context(), "db", plugin.DryRun())),
@@ -182,7 +182,7 @@ func TestAPinRefusesEveryChangeThatWouldReachThePlugin(t *testing.T) {
 
 func TestADryRunForetellsTheReportAndRunsNoCode(t *testing.T) {
 	var n tu.Notes
-	a := apptest.Start(t, noted(&n, "db", exportsPool()), noted(&n, "orders db", showsPool("/orders")),
+	a := transports.Start(t, noted(&n, "db", exportsPool()), noted(&n, "orders db", showsPool("/orders")),
 		noted(&n, "stats db?", plugin.Setup(func(*hooks.List, *config.Config) error { n.Add("setup"); return nil })))
 	changed, ctx := tu.Changed(t), t.Context()
 	n.Take()
@@ -209,7 +209,7 @@ func guardsPath(name, path string) fx.Option {
 
 func TestACascadeTakesAGuardOnlyWithAllItsRoutes(t *testing.T) {
 	var router *http.Router
-	a := apptest.Start(t, fx.Populate(&router), tu.Plugin("db"), tu.Plugin("auth db", guardsPath("auth", "/admin")),
+	a := transports.Start(t, fx.Populate(&router), tu.Plugin("db"), tu.Plugin("auth db", guardsPath("auth", "/admin")),
 		tu.Plugin("users auth", route("/admin/users", "users")))
 	mains := router.Get("/admin/main", tu.Text("main"))
 	tu.Fails(t, tu.Err(a.Host.Unload(t.Context(), "db", plugin.Cascade(), plugin.DryRun())), http.ErrGuard, "/admin/main")
@@ -231,7 +231,7 @@ func bothWays(t *testing.T, test func(t *testing.T, how fx.Option)) {
 
 func TestARebuiltDependentCannotKeepItsRouteWithoutTheGuard(t *testing.T) {
 	bothWays(t, func(t *testing.T, how fx.Option) {
-		a := apptest.Start(t, tu.Plugin("auth", guardsPath("auth", "/admin")), tu.Plugin("users auth?", how, route("/admin/users", "users")))
+		a := transports.Start(t, tu.Plugin("auth", guardsPath("auth", "/admin")), tu.Plugin("users auth?", how, route("/admin/users", "users")))
 		tu.Fails(t, tu.Err(a.Host.Unload(t.Context(), "auth")), http.ErrGuard, "/admin/users")
 		tu.Equal(t, a.Get("/admin/users").Status, 401)
 	})
@@ -239,7 +239,7 @@ func TestARebuiltDependentCannotKeepItsRouteWithoutTheGuard(t *testing.T) {
 
 func TestARebuiltDependentCannotDropItsGuard(t *testing.T) {
 	bothWays(t, func(t *testing.T, how fx.Option) {
-		a := apptest.Start(t, tu.Plugin("db", exportsPool()), tu.Plugin("users", route("/admin/users", "users")),
+		a := transports.Start(t, tu.Plugin("db", exportsPool()), tu.Plugin("users", route("/admin/users", "users")),
 			tu.Plugin("auth db?", how, fx.Invoke(func(r *http.Router, m maybePool) {
 				if m.Pool != nil {
 					r.Use("auth", func(*fiber.Ctx) error { return fiber.ErrUnauthorized }, http.Guard())
@@ -253,7 +253,7 @@ func TestARebuiltDependentCannotDropItsGuard(t *testing.T) {
 func TestAGuardMayGoIfARebuiltDependentDropsItsRoute(t *testing.T) {
 	bothWays(t, func(t *testing.T, how fx.Option) {
 		// That the dependent guards a route of main's is no reason to refuse: it will again.
-		a := apptest.Start(t, route("/billing", "main"), tu.Plugin("auth", exportsPool(), guardsPath("auth", "/admin")),
+		a := transports.Start(t, route("/billing", "main"), tu.Plugin("auth", exportsPool(), guardsPath("auth", "/admin")),
 			tu.Plugin("users auth?", how, guardsPath("paid", "/billing"), fx.Invoke(func(r *http.Router, m maybePool) {
 				if m.Pool != nil {
 					r.Get("/admin/users", tu.Text("users"))
@@ -267,7 +267,7 @@ func TestAGuardMayGoIfARebuiltDependentDropsItsRoute(t *testing.T) {
 
 func TestAGuardCannotGoWhileADependentIsRebuilt(t *testing.T) {
 	bothWays(t, func(t *testing.T, how fx.Option) {
-		a := apptest.Start(t, route("/admin", "main"), tu.Plugin("auth", guardsPath("auth", "/admin")), tu.Plugin("stats auth?", how))
+		a := transports.Start(t, route("/admin", "main"), tu.Plugin("auth", guardsPath("auth", "/admin")), tu.Plugin("stats auth?", how))
 		tu.Fails(t, tu.Err(a.Host.Unload(t.Context(), "auth")), http.ErrGuard, `"GET /admin" of main`)
 		tu.Equal(t, a.Get("/admin").Status, 401)
 	})

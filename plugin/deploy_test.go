@@ -13,7 +13,6 @@ import (
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/app"
-	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/hooks/store/sqlite"
@@ -40,7 +39,7 @@ func page(name, text string) plugin.Deployment {
 }
 
 func TestDeployReplaceAndRemove(t *testing.T) {
-	a, ctx := apptest.Start(t, pages("bad"), tu.Plugin("other")), t.Context()
+	a, ctx := transports.Start(t, pages("bad"), tu.Plugin("other")), t.Context()
 	tu.Equal(t, tu.Changed(t)(a.Host.Deploy(ctx, page("z", "1"))).Loaded, []string{"z"})
 	tu.Changed(t)(a.Host.Deploy(ctx, page("a", "1")))
 	tu.Equal(t, tu.Changed(t)(a.Host.Deploy(ctx, page("a", "2"))).Reloaded, []string{"a"})
@@ -72,11 +71,11 @@ func TestDeployReplaceAndRemove(t *testing.T) {
 func TestDeploymentsSurviveARestart(t *testing.T) {
 	var log tu.Notes
 	base, ctx := fx.Options(sqlite.Module(), app.Dir(t.TempDir()), app.LogHandler(slog.NewTextHandler(&log, nil))), t.Context()
-	a := apptest.Start(t, base, pages("bad", page("home", "preset")))
+	a := transports.Start(t, base, pages("bad", page("home", "preset")))
 	restart := func(kind fx.Option, want ...string) {
 		t.Helper()
 		tu.OK(t, a.Stop())
-		a = apptest.Start(t, base, kind)
+		a = transports.Start(t, base, kind)
 		tu.Equal(t, tu.Active(a.Journal), want)
 	}
 	tu.Equal(t, a.Get("/home").Body, "preset")
@@ -103,6 +102,6 @@ func TestDeploymentsSurviveARestart(t *testing.T) {
 }
 
 func TestABadPresetFailsTheBoot(t *testing.T) {
-	tu.Fails(t, tu.Err(apptest.Try(t, pages("bad", page("home", "bad")))), nil, "a bad page", `"home"`)
-	tu.Fails(t, tu.Err(apptest.Try(t, pages("bad", page("other", "1")), tu.Plugin("other"))), plugin.ErrDuplicate)
+	tu.Fails(t, tu.Err(transports.Try(t, pages("bad", page("home", "bad")))), nil, "a bad page", `"home"`)
+	tu.Fails(t, tu.Err(transports.Try(t, pages("bad", page("other", "1")), tu.Plugin("other"))), plugin.ErrDuplicate)
 }

@@ -74,7 +74,7 @@ func TestAnUnloadWaitsForAnEmitThatIsInThePluginOrOnItsWay(t *testing.T) {
 			eachTiming(t, func(t *testing.T, insert fx.Option) {
 				var n tu.Notes
 				slow := newLatch(t)
-				a := apptest.Start(t, insert, tu.Plugin("other"),
+				a := transports.Start(t, insert, tu.Plugin("other"),
 					tu.Plugin("slow", notesItsStop(&n), onMuster(func(ctx context.Context) error { slow.wait(); return ctx.Err() })),
 					tu.Plugin("next", notesItsStop(&n), answersMuster()))
 				emit := tu.Async(func() string { return callMuster(t.Context(), a.Hooks) })
@@ -99,7 +99,7 @@ func TestAHandlerIsCutAtTheDeadlineOrWhenTheCallerGivesUp(t *testing.T) {
 	for name, limit := range map[string]string{"deadline": "20ms", "caller": "1h"} {
 		t.Run(name, func(t *testing.T) {
 			in := newLatch(t)
-			a := apptest.Start(t, insertMuster(), apptest.Set("host.drainTimeout", limit), apptest.Set("http.listen", false),
+			a := transports.Start(t, insertMuster(), apptest.Set("host.drainTimeout", limit), apptest.Set("http.listen", false),
 				tu.Plugin("p", onMuster(func(ctx context.Context) error { in.reach(); <-ctx.Done(); return context.Cause(ctx) })))
 			emit := tu.Async(func() error { return muster.Emit(t.Context(), a.Hooks, nil) })
 			tu.Recv(t, in.reached)
@@ -122,7 +122,7 @@ func TestAHandlerThatIgnoresTheCutIsReportedAndLeftBehind(t *testing.T) {
 	eachTiming(t, func(t *testing.T, insert fx.Option) {
 		var n tu.Notes
 		deaf := newLatch(t)
-		a := apptest.Start(t, insert, apptest.Set("host.drainTimeout", "20ms"), tu.Plugin("p", notesItsStop(&n), onMuster(deaf.step)))
+		a := transports.Start(t, insert, apptest.Set("host.drainTimeout", "20ms"), tu.Plugin("p", notesItsStop(&n), onMuster(deaf.step)))
 		emit := tu.Async(func() string { return callMuster(t.Context(), a.Hooks) })
 		tu.Recv(t, deaf.reached)
 		cut := tu.Changed(t)(a.Host.Unload(t.Context(), "p")).Cut
@@ -138,7 +138,7 @@ func TestAHandlerThatIgnoresTheCutIsReportedAndLeftBehind(t *testing.T) {
 func TestABusyEmitterStallsNeitherAnUnloadNorStop(t *testing.T) {
 	eachTiming(t, func(t *testing.T, insert fx.Option) {
 		// A stall would outlast the test's patience.
-		a := apptest.Start(t, insert, apptest.Set("host.drainTimeout", "1h"), fx.StopTimeout(1<<60),
+		a := transports.Start(t, insert, apptest.Set("host.drainTimeout", "1h"), fx.StopTimeout(1<<60),
 			tu.Plugin("a", answersMuster()), tu.Plugin("b", answersMuster()))
 		more := keepBusy(t, func() {
 			if got := callMuster(context.Background(), a.Hooks); strings.Contains(got, "closed") {
@@ -154,7 +154,7 @@ func TestABusyEmitterStallsNeitherAnUnloadNorStop(t *testing.T) {
 
 func TestStopLetsTheDrainOfAChangeFinish(t *testing.T) {
 	slow := newLatch(t)
-	a := apptest.Start(t, tu.Plugin("p", fx.Invoke(func(r *http.Router) {
+	a := transports.Start(t, tu.Plugin("p", fx.Invoke(func(r *http.Router) {
 		r.Get("/p", func(c *fiber.Ctx) error { slow.wait(); return c.UserContext().Err() })
 	})))
 	answer := tu.Async(func() int { return a.Get("/p").Status })

@@ -105,7 +105,7 @@ func (r *faultRig) start(exclusive bool, opts ...fx.Option) {
 			}
 		})
 	}
-	r.App = apptest.Start(r.t, fx.Options(opts...), tu.Plugin("watcher", watch("")), watch("main "),
+	r.App = transports.Start(r.t, fx.Options(opts...), tu.Plugin("watcher", watch("")), watch("main "),
 		files(r.t, map[string]string{"config/plugin.yaml": "p: {path: p}", "p/meta.json": `{"name": "p"}`}),
 		plugin.Loader(func(ctx context.Context, _ string, _ plugin.Meta) (fx.Option, error) {
 			return fx.Options(r.options(), lo.Ternary(exclusive, plugin.Exclusive(), fx.Options())), r.at("loader")(ctx)

@@ -48,7 +48,7 @@ func (rc *rollCall) plugin(spec string, opts ...fx.Option) fx.Option {
 
 func (rc *rollCall) start(t *testing.T, opts ...fx.Option) *apptest.App {
 	insert := plugin.Setup(func(list *hooks.List, _ *config.Config) error { return list.InsertHook("roll").Err() })
-	return apptest.Start(t, append(opts, insert)...)
+	return transports.Start(t, append(opts, insert)...)
 }
 
 // expect checks that the handlers, the middleware and the routes each run in this order.
@@ -131,7 +131,7 @@ func TestListedAndAnchoredMiddlewareReturnsToItsPlace(t *testing.T) {
 	uses := func(name string, opts ...http.Option) fx.Option {
 		return tu.Plugin(name, fx.Invoke(func(r *http.Router) { r.Use(name, rc.pass(name), opts...) }))
 	}
-	a := apptest.Start(t, apptest.Set("http.coreMiddleware", []string{"id"}), apptest.Set("http.middleware", []string{"auth"}),
+	a := transports.Start(t, apptest.Set("http.coreMiddleware", []string{"id"}), apptest.Set("http.middleware", []string{"auth"}),
 		uses("auth"), uses("log"), uses("timer", http.Before("log")), uses("id"))
 	for _, name := range []string{"id", "log", "auth", "timer"} {
 		tu.Changed(t)(a.Host.Unload(t.Context(), name))

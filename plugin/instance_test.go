@@ -23,7 +23,7 @@ var errBroken = errors.New("broken")
 
 func TestUnloadReversesEveryEffectNewestFirst(t *testing.T) {
 	var n tu.Notes
-	a := apptest.Start(t, tu.Plugin("p", fx.Invoke(func(self *plugin.Instance, l *hooks.List, r *http.Router, lc fx.Lifecycle) {
+	a := transports.Start(t, tu.Plugin("p", fx.Invoke(func(self *plugin.Instance, l *hooks.List, r *http.Router, lc fx.Lifecycle) {
 		self.OnUnload(n.Step("callback"))
 		lc.Append(fx.Hook{OnStart: n.Step("start"), OnStop: n.Step("stop")})
 		l.InsertHook("own")
@@ -47,7 +47,7 @@ func TestABadUndoIsNamedAndStopsNoOther(t *testing.T) {
 	var n tu.Notes
 	hang := make(chan struct{})
 	defer close(hang)
-	a := apptest.Start(t, apptest.Set("host.undoTimeout", "500ms"), tu.Plugin("p", fx.Invoke(func(self *plugin.Instance) {
+	a := transports.Start(t, apptest.Set("host.undoTimeout", "500ms"), tu.Plugin("p", fx.Invoke(func(self *plugin.Instance) {
 		self.OnUnload(n.Step("last"))
 		self.Record("step", "fails", func(context.Context) error { return errBroken })
 		self.Record("step", "panics", func(context.Context) error { panic("boom") })
@@ -69,7 +69,7 @@ func TestGatesRunTogetherBetweenOnStartAndWillReady(t *testing.T) {
 		late = self
 		self.Gate("meet", func(context.Context) error { both.Done(); both.Wait(); n.Add("gate"); return nil })
 	})
-	apptest.Start(t, tu.Plugin("a", gate), tu.Plugin("b", gate), fx.Invoke(func(self *plugin.Instance, l *hooks.List, lc fx.Lifecycle) {
+	transports.Start(t, tu.Plugin("a", gate), tu.Plugin("b", gate), fx.Invoke(func(self *plugin.Instance, l *hooks.List, lc fx.Lifecycle) {
 		hooks.WillReady.Register(l, n.Step("willReady"))
 		lc.Append(fx.Hook{OnStart: n.Step("start")})
 		tu.OK(t, self.Gate("undone", n.Step("undone")).Undo())
@@ -85,7 +85,7 @@ func TestGatesRunTogetherBetweenOnStartAndWillReady(t *testing.T) {
 }
 
 func TestAFailingGateCancelsTheOthers(t *testing.T) {
-	_, err := apptest.Try(t, tu.Plugin("p", fx.Invoke(func(self *plugin.Instance) {
+	_, err := transports.Try(t, tu.Plugin("p", fx.Invoke(func(self *plugin.Instance) {
 		self.Gate("waits", func(ctx context.Context) error { <-ctx.Done(); return ctx.Err() })
 		self.Gate("fails", func(context.Context) error { return errBroken })
 	})))
@@ -95,7 +95,7 @@ func TestAFailingGateCancelsTheOthers(t *testing.T) {
 
 func TestAGoroutineThatEndsIsLoggedAndForgotten(t *testing.T) {
 	var log tu.Notes
-	a := apptest.Start(t, app.LogHandler(slog.NewTextHandler(&log, nil)), tu.Plugin("p", fx.Invoke(func(self *plugin.Instance) {
+	a := transports.Start(t, app.LogHandler(slog.NewTextHandler(&log, nil)), tu.Plugin("p", fx.Invoke(func(self *plugin.Instance) {
 		self.Go("crasher", func(context.Context) error { panic("boom") })
 	})))
 	tu.Eventually(t, "it is forgotten", func() bool {
@@ -119,7 +119,7 @@ func (e echo) Handle(ctx context.Context, r slog.Record) error {
 func TestALogHandlerSeesAllLoggersWhileItsPluginIsLoaded(t *testing.T) {
 	var seen, echoed tu.Notes
 	var other *slog.Logger
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		tu.Plugin("other", fx.Invoke(func(l *slog.Logger) { other = l.WithGroup("g").With("k", 1) })),
 		tu.Plugin("sink", fx.Invoke(func(self *plugin.Instance, l *slog.Logger) {
 			self.AddLogHandler(slog.NewTextHandler(&seen, &slog.HandlerOptions{Level: slog.LevelDebug}))
@@ -135,7 +135,7 @@ func TestALogHandlerSeesAllLoggersWhileItsPluginIsLoaded(t *testing.T) {
 func TestALifecycleHookAppendedLateRuns(t *testing.T) {
 	var n tu.Notes
 	var lc fx.Lifecycle
-	a := apptest.Start(t, tu.Plugin("p", fx.Populate(&lc), fx.Invoke(func(lc fx.Lifecycle) {
+	a := transports.Start(t, tu.Plugin("p", fx.Populate(&lc), fx.Invoke(func(lc fx.Lifecycle) {
 		lc.Append(fx.StartHook(func() { lc.Append(fx.Hook{OnStart: n.Step("nested")}) }))
 	})))
 	lc.Append(fx.Hook{OnStart: n.Step("late start"), OnStop: n.Step("late stop")})
@@ -147,7 +147,7 @@ func TestALifecycleHookAppendedLateRuns(t *testing.T) {
 func TestOthersAreToldOfAChangeAndMayVetoIt(t *testing.T) {
 	var n tu.Notes
 	veto := false
-	a := apptest.Start(t, tu.Plugin("p", route("/p", "")), fx.Invoke(func(l *hooks.List) {
+	a := transports.Start(t, tu.Plugin("p", route("/p", "")), fx.Invoke(func(l *hooks.List) {
 		for _, hook := range []hooks.Hook[hooks.Change]{hooks.PluginWillLoad, hooks.PluginDidLoad, hooks.PluginWillUnload, hooks.PluginDidUnload} {
 			hook.Register(l, func(_ context.Context, c hooks.Change) error {
 				n.Add(string(hook) + " " + c.Plugin + lo.Ternary(c.Reload, " reload", ""))
@@ -171,7 +171,7 @@ func TestOthersAreToldOfAChangeAndMayVetoIt(t *testing.T) {
 
 func TestChangesThatMakeNoSense(t *testing.T) {
 	var early error
-	a := apptest.Start(t, tu.Plugin("orders"), fx.Invoke(func(h *plugin.Host) { early = tu.Err(h.Unload(t.Context(), "orders")) }))
+	a := transports.Start(t, tu.Plugin("orders"), fx.Invoke(func(h *plugin.Host) { early = tu.Err(h.Unload(t.Context(), "orders")) }))
 	ctx := t.Context()
 	tu.Fails(t, early, plugin.ErrNotRunning)
 	tu.Fails(t, tu.Err(a.Host.Load(ctx, "ordres")), plugin.ErrMissing, `did you mean "orders"?`)

@@ -77,7 +77,7 @@ func startModelRun(t modelT, g modelGraph) *modelRun {
 	for _, name := range g.names(func(s modelSpec) bool { return s.Off }) {
 		fmt.Fprintf(&off, "%s: false\n", name)
 	}
-	r.app = apptest.Start(t, r.plugins.options(g.names(func(modelSpec) bool { return true })),
+	r.app = transports.Start(t, r.plugins.options(g.names(func(modelSpec) bool { return true })),
 		config.Files(fstest.MapFS{"config/plugin.yaml": {Data: []byte(off.String())}}))
 	r.plugins.ran.Take()
 	r.boots[fmt.Sprint(r.model.loaded())] = observeModel(r.app, g).Fold
@@ -131,7 +131,7 @@ func (r *modelRun) compare() {
 
 	key := fmt.Sprint(loaded)
 	if !lo.HasKey(r.boots, key) {
-		fresh := apptest.Start(r.t, (&modelApp{graph: g}).options(loaded))
+		fresh := transports.Start(r.t, (&modelApp{graph: g}).options(loaded))
 		booted := observeModel(fresh, g)
 		tu.OK(r.t, fresh.Stop())
 		tu.Equal(r.t, booted, newModel(g, loaded).view())

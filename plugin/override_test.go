@@ -25,12 +25,12 @@ func TestAnOperatorsChangeSurvivesARestartUntilItIsCleared(t *testing.T) {
 	ctx := t.Context()
 	opts := fx.Options(sqlite.Module(), files(t, map[string]string{"config/plugin.yaml": "debug: false"}), app.LogHandler(slog.NewTextHandler(&log, nil)),
 		tu.Plugin("db"), tu.Plugin("orders db"), tu.Plugin("audit"), tu.Plugin("debug"))
-	a := apptest.Start(t, opts)
+	a := transports.Start(t, opts)
 	restart := func(want ...string) {
 		t.Helper()
 		tu.OK(t, a.Stop())
 		log.Take()
-		a = apptest.Start(t, opts)
+		a = transports.Start(t, opts)
 		tu.Equal(t, tu.Active(a.Journal), want)
 	}
 	tu.Changed(t)(a.Host.Unload(ctx, "db", plugin.Persist(), plugin.Cascade()))
@@ -45,7 +45,7 @@ func TestAnOperatorsChangeSurvivesARestartUntilItIsCleared(t *testing.T) {
 	for _, name := range []string{"db", "debug", "orders"} {
 		tu.Equal(t, log.Has("differs from config", "plugin="+name), true)
 	}
-	tu.Fails(t, tu.Err(apptest.Try(t, opts, tu.Plugin("new db"))), plugin.ErrDisabled, "tenon overrides clear db")
+	tu.Fails(t, tu.Err(transports.Try(t, opts, tu.Plugin("new db"))), plugin.ErrDisabled, "tenon overrides clear db")
 	tu.Equal(t, tu.Changed(t)(a.Host.Load(ctx, "db", plugin.Cascade())).Loaded, []string{"db", "orders"})
 
 	tu.OK(t, a.Host.ClearOverride(ctx, "db"))
@@ -56,7 +56,7 @@ func TestAnOperatorsChangeSurvivesARestartUntilItIsCleared(t *testing.T) {
 }
 
 func TestPersistWithoutAStoreChangesNothing(t *testing.T) {
-	a := apptest.Start(t, apptest.Env("TENON_ENV", "prod"), tu.Plugin("p"))
+	a := transports.Start(t, apptest.Env("TENON_ENV", "prod"), tu.Plugin("p"))
 	tu.Fails(t, tu.Err(a.Host.Unload(t.Context(), "p", plugin.Persist())), hooks.ErrNoStore)
 	tu.Equal(t, tu.Active(a.Journal), []string{"p"})
 }
@@ -77,12 +77,12 @@ func TestWhatRanWithoutAPluginBootsWithoutIt(t *testing.T) {
 			hooks.Hook[any]("sold").Project(l, func(context.Context, hooks.Event[any]) error { notes.Add("projected"); return nil })
 			r.Get("/", http.Action(func(*receipt, *fiber.Ctx) error { return nil }))
 		}))
-	a := apptest.Start(t, opts)
+	a := transports.Start(t, opts)
 	tu.Changed(t)(a.Host.Unload(t.Context(), "shop", plugin.Persist()))
 	tu.OK(t, a.Hooks.RegisterHook("sold", func(context.Context, any) error { return nil }).Err())
 	tu.OK(t, a.Stop())
 
-	a = apptest.Start(t, opts)
+	a = transports.Start(t, opts)
 	tu.Equal(t, a.Get("/").Status, 500)
 	tu.Fails(t, a.Hooks.RegisterHook("slod", func(context.Context, any) error { return nil }).Err(), hooks.ErrNotInserted)
 	tu.Changed(t)(a.Host.Load(t.Context(), "shop"))
@@ -94,7 +94,7 @@ func TestWhatRanWithoutAPluginBootsWithoutIt(t *testing.T) {
 func TestAnEditOfTheFilesDoesNotGetPastAnOverride(t *testing.T) {
 	var log tu.Notes
 	ctx, dir := t.Context(), tu.Dir(t, map[string]string{"config/plugin.yaml": "debug: false"})
-	a := apptest.Start(t, app.Dir(dir), app.LogHandler(slog.NewTextHandler(&log, nil)), tu.Plugin("audit"), tu.Plugin("debug"), tu.Plugin("free"))
+	a := transports.Start(t, app.Dir(dir), app.LogHandler(slog.NewTextHandler(&log, nil)), tu.Plugin("audit"), tu.Plugin("debug"), tu.Plugin("free"))
 	refresh := func(content string, want ...string) {
 		t.Helper()
 		tu.WriteFile(t, filepath.Join(dir, "config/plugin.yaml"), content)

@@ -31,12 +31,12 @@ func route(path, body string) fx.Option {
 func files(t *testing.T, content map[string]string) fx.Option { return app.Dir(tu.Dir(t, content)) }
 
 func TestMetadataFromAFile(t *testing.T) {
-	a := apptest.Start(t, plugin.FromJSON(metaJSON), tu.Plugin("base"))
+	a := transports.Start(t, plugin.FromJSON(metaJSON), tu.Plugin("base"))
 	tu.Equal(t, a.Journal.State().Plugins(), []journal.Plugin{
 		{Name: "base", Status: journal.Active},
 		{Name: "embedded", Status: journal.Active, Dependencies: []string{"base", "absent?"}},
 	})
-	a = apptest.Start(t, plugin.FromJSON(metaJSON), tu.Plugin("base"), apptest.Env("TENON_ENV", "default"), apptest.Set("journal.file", false))
+	a = transports.Start(t, plugin.FromJSON(metaJSON), tu.Plugin("base"), apptest.Env("TENON_ENV", "default"), apptest.Set("journal.file", false))
 	tu.Equal(t, tu.Active(a.Journal), []string{"base"})
 	tu.Fails(t, tu.Err(a.Host.Load(t.Context(), "embedded")), plugin.ErrDisabled, `the environment is "default"`)
 }
@@ -60,7 +60,7 @@ func TestBadCompositions(t *testing.T) {
 		"no loader": {[]fx.Option{files(t, map[string]string{"config/plugin.yaml": "s: {path: s}", "s/meta.json": `{"name": "s"}`})}, nil, "plugin.Loader"},
 		"package":   {[]fx.Option{plugin.New(plugin.Meta{Name: "a"}), files(t, map[string]string{"config/plugin.yaml": "a: {package: example.com/a}"})}, nil, "tenon/plugin_test"},
 	} {
-		t.Run(name, func(t *testing.T) { tu.Fails(t, tu.Err(apptest.Try(t, tc.opts...)), tc.is, tc.says) })
+		t.Run(name, func(t *testing.T) { tu.Fails(t, tu.Err(transports.Try(t, tc.opts...)), tc.is, tc.says) })
 	}
 	tu.Fails(t, fx.New(fx.NopLogger, tu.Plugin("a")).Err(), nil, "add app.Module()")
 }
@@ -70,13 +70,13 @@ func TestAPluginInTwoBundlesLoadsOnceAndInDeclarationOrder(t *testing.T) {
 	note := fx.Invoke(func(self *plugin.Instance) { built.Add(self.Name()) })
 	names := lo.Map(lo.Range(20), func(i, _ int) string { return string(rune('z' - i)) })
 	bundle := fx.Options(lo.Map(names, func(name string, _ int) fx.Option { return tu.Plugin(name, note) })...)
-	apptest.Start(t, fx.Module("one", bundle), fx.Module("two", bundle))
+	transports.Start(t, fx.Module("one", bundle), fx.Module("two", bundle))
 	built.Expect(t, names...)
 }
 
 func TestADisabledPluginRunsNoCodeUntilItIsLoaded(t *testing.T) {
 	var ran tu.Notes
-	a := apptest.Start(t, files(t, map[string]string{"config/plugin.yaml": "p: true", "config/plugin.unittest.yaml": "p: false"}),
+	a := transports.Start(t, files(t, map[string]string{"config/plugin.yaml": "p: true", "config/plugin.unittest.yaml": "p: false"}),
 		tu.Plugin("p", route("/p", "here"), plugin.Setup(func(*hooks.List, *config.Config) error { ran.Add("setup"); return nil })))
 	ran.Expect(t)
 	tu.Equal(t, a.Get("/p").Status, 404)
@@ -105,7 +105,7 @@ func TestAFrameworkIsABundleWithDefaultsAndALoader(t *testing.T) {
 		"pages/about/page.txt":                   "first",
 		"pages/about/config/config.default.yaml": "site: {title: Plugin, theme: dark}",
 	})
-	a := apptest.Start(t, framework, app.Dir(dir))
+	a := transports.Start(t, framework, app.Dir(dir))
 	tu.Equal(t, a.Get("/about").Body, "first Bundle dark")
 
 	tu.WriteFile(t, filepath.Join(dir, "pages/about/page.txt"), "second")
@@ -131,7 +131,7 @@ func thirdParty(n *tu.Notes) fx.Option {
 
 func TestAThirdPartyModuleWorksUnchanged(t *testing.T) {
 	var n tu.Notes
-	a := apptest.Start(t, tu.Plugin("p", thirdParty(&n)))
+	a := transports.Start(t, tu.Plugin("p", thirdParty(&n)))
 	tu.Changed(t)(a.Host.Unload(t.Context(), "p"))
 	tu.Changed(t)(a.Host.Load(t.Context(), "p"))
 	n.Expect(t, "start part eu-west", "stop", "start part eu-west")
@@ -141,7 +141,7 @@ func TestConfigCanBeSetUntilItIsFrozen(t *testing.T) {
 	type limits struct{ Size int }
 	var late error
 	var sizes []int
-	a := apptest.Start(t,
+	a := transports.Start(t,
 		tu.Plugin("p", config.Section("p", limits{1}), fx.Invoke(func(l limits, cfg *config.Config) {
 			sizes, late = append(sizes, l.Size), cfg.Set("p.size", 3)
 		})),

@@ -8,7 +8,6 @@ import (
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/app"
-	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/config"
 	"github.com/tenonfx/tenon/http"
 	tu "github.com/tenonfx/tenon/internal/testutil"
@@ -18,7 +17,7 @@ import (
 func TestRefreshFollowsTheFiles(t *testing.T) {
 	type page struct{ Text string }
 	dir := tu.Dir(t, map[string]string{"config/plugin.yaml": "extra: false"})
-	a := apptest.Start(t, app.Dir(dir),
+	a := transports.Start(t, app.Dir(dir),
 		tu.Plugin("site", config.Section("page", page{"old"}), fx.Invoke(func(r *http.Router, p page) { r.Get("/", tu.Text(p.Text)) })),
 		tu.Plugin("child site"), tu.Plugin("loose"), tu.Plugin("extra"), tu.Plugin("away"))
 	tu.Changed(t)(a.Host.Unload(t.Context(), "away"))
@@ -48,7 +47,7 @@ func TestRefreshFollowsTheFiles(t *testing.T) {
 
 func TestAMisnamedFileIsPointedOut(t *testing.T) {
 	var log tu.Notes
-	apptest.Start(t, app.LogHandler(slog.NewTextHandler(&log, nil)), files(t, map[string]string{
+	transports.Start(t, app.LogHandler(slog.NewTextHandler(&log, nil)), files(t, map[string]string{
 		"config/config.yaml": "", "config/plugins.prod.json": "{}", "config/config.prod.yaml": "", "config/rates.yaml": "",
 	}))
 	tu.Equal(t, log.Has("file=config.yaml rename=config.default.yaml"), true)
@@ -57,7 +56,7 @@ func TestAMisnamedFileIsPointedOut(t *testing.T) {
 }
 
 func TestAPluginReplacesAnotherOfItsName(t *testing.T) {
-	a := apptest.Start(t, tu.Plugin("p", route("/", "bundled")), tu.Plugin("q"), tu.Plugin("p", plugin.Replace(), route("/", "mine")))
+	a := transports.Start(t, tu.Plugin("p", route("/", "bundled")), tu.Plugin("q"), tu.Plugin("p", plugin.Replace(), route("/", "mine")))
 	tu.Equal(t, a.Get("/").Body, "mine")
 	tu.Equal(t, tu.Active(a.Journal), []string{"p", "q"})
 }

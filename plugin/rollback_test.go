@@ -36,7 +36,7 @@ func startPortRig(t *testing.T, inPlugin fx.Option, opts ...fx.Option) *portRig 
 	r.addr.Store(new("127.0.0.1:0"))
 	r.onReady(func(string) error { return nil })
 	r.setWord("old")
-	r.App = apptest.Start(t, app.Dir(r.dir), insertMuster(), route("/main", "main"), fx.Options(opts...),
+	r.App = transports.Start(t, app.Dir(r.dir), insertMuster(), route("/main", "main"), fx.Options(opts...),
 		tu.Plugin("port", plugin.Exclusive(), config.Section("port", portSettings{}), fx.Invoke(r.serve), inPlugin))
 	return r
 }
@@ -159,7 +159,7 @@ func TestBadConfigNeverStopsAnExclusivePlugin(t *testing.T) {
 func TestAReloadThatTimesOutWasNeverReachable(t *testing.T) {
 	var reloading atomic.Bool
 	stuck := newLatch(t)
-	a := apptest.Start(t, apptest.Set("host.loadTimeout", "1s"), insertMuster(),
+	a := transports.Start(t, apptest.Set("host.loadTimeout", "1s"), insertMuster(),
 		tu.Plugin("p", answersMuster(), fx.Invoke(func(l *hooks.List, r *http.Router) {
 			if reloading.Load() {
 				r.Get("/new", tu.Text("new"))

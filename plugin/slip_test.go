@@ -15,7 +15,6 @@ import (
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/app"
-	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/http"
 	tu "github.com/tenonfx/tenon/internal/testutil"
@@ -53,7 +52,7 @@ func TestWhatAHandlerLeavesBehindCannotEndTheProcess(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			var log tu.Notes
-			a := apptest.Start(t, app.LogHandler(slog.NewTextHandler(&log, nil)), route("/main", "main"),
+			a := transports.Start(t, app.LogHandler(slog.NewTextHandler(&log, nil)), route("/main", "main"),
 				tu.Plugin("p", fx.Invoke(func(r *http.Router) { r.Get("/p", c.handler) })))
 			conn, err := net.Dial("tcp", strings.TrimPrefix(a.URL, "http://"))
 			tu.OK(t, err)
@@ -86,7 +85,7 @@ func TestANilPointerAsAnErrorIsReportedWhereverItComesFrom(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			var log tu.Notes
-			a := apptest.Start(t, app.LogHandler(slog.NewTextHandler(&log, nil)), insertStored(), tu.Plugin("p", fx.Invoke(register)))
+			a := transports.Start(t, app.LogHandler(slog.NewTextHandler(&log, nil)), insertStored(), tu.Plugin("p", fx.Invoke(register)))
 			_ = stored.Emit(t.Context(), a.Hooks, 1)
 			if name == "undo" {
 				tu.Fails(t, tu.Err(a.Host.Unload(t.Context(), "p")), plugin.ErrUnclean, "return nil itself")
@@ -98,7 +97,7 @@ func TestANilPointerAsAnErrorIsReportedWhereverItComesFrom(t *testing.T) {
 
 func TestAListenerThatRacesAnUnloadLeavesItClean(t *testing.T) {
 	lists := make(chan *hooks.List, 1)
-	a := apptest.Start(t, insertStored(), tu.Plugin("p", fx.Invoke(func(l *hooks.List) { lists <- l })))
+	a := transports.Start(t, insertStored(), tu.Plugin("p", fx.Invoke(func(l *hooks.List) { lists <- l })))
 	ignore := func(context.Context, hooks.Event[int]) error { return nil }
 	for range 50 {
 		l := <-lists

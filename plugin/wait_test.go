@@ -40,7 +40,7 @@ type waitRig struct {
 func startWaitRig(t *testing.T) *waitRig {
 	r, born := &waitRig{t: t, slow: newLatch(t)}, 0
 	run := func(c *fiber.Ctx) error { (*r.inRequest.Load())(c.UserContext()); return c.SendStatus(200) }
-	r.App = apptest.Start(t, insertMuster(), fx.Populate(&r.main, &r.scopes),
+	r.App = transports.Start(t, insertMuster(), fx.Populate(&r.main, &r.scopes),
 		inSetup(func(l *hooks.List) { untimed.Insert(l, hooks.Untimed()) }),
 		fx.Invoke(func(router *http.Router) { router.Get("/run", run) }),
 		tu.Plugin("only", plugin.Exclusive(),
@@ -152,7 +152,7 @@ func TestWhatWorkSeesDuringAnExclusiveReloadAndWhetherItWaits(t *testing.T) {
 
 func TestOtherRoutesPassTheGuardOfAnExclusivePluginThatDrains(t *testing.T) {
 	slow := newLatch(t)
-	a := apptest.Start(t, route("/livez", "alive"), tu.Plugin("only", plugin.Exclusive(), fx.Invoke(func(r *http.Router) {
+	a := transports.Start(t, route("/livez", "alive"), tu.Plugin("only", plugin.Exclusive(), fx.Invoke(func(r *http.Router) {
 		r.Use("key", func(c *fiber.Ctx) error {
 			if c.Get("Key") == "" {
 				return fiber.ErrUnauthorized

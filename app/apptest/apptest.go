@@ -57,8 +57,8 @@ func Start(t testing.TB, opts ...fx.Option) *App {
 // Try is [Start] for a boot that may fail: it returns the error of fx.New or of Start.
 func Try(t testing.TB, opts ...fx.Option) (*App, error) {
 	t.Helper()
-	a := &App{t: t, client: newClient()}
 	var server *http.Server
+	a := &App{t: t, client: newClient(func() string { return server.Addr() })}
 	out := &output{t: t}
 	t.Cleanup(out.close)
 	a.fx = fx.New(slices.Concat(

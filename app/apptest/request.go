@@ -1,8 +1,11 @@
 package apptest
 
 import (
+	"context"
+	"crypto/tls"
 	"encoding/json"
 	"io"
+	"net"
 	"net/http"
 	"strings"
 	"time"
@@ -15,9 +18,16 @@ type Response struct {
 	Body   string
 }
 
-func newClient() *http.Client {
+// newClient returns one that reaches the app whatever it listens on, and takes any certificate of the app's.
+func newClient(addr func() string) *http.Client {
+	dial := func(ctx context.Context, network, host string) (net.Conn, error) {
+		if path, ok := strings.CutPrefix(addr(), "unix:"); ok {
+			network, host = "unix", path
+		}
+		return new(net.Dialer).DialContext(ctx, network, host)
+	}
 	return &http.Client{
-		Transport:     &http.Transport{},
+		Transport:     &http.Transport{DialContext: dial, TLSClientConfig: &tls.Config{InsecureSkipVerify: true}},
 		Timeout:       time.Minute,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}

@@ -36,7 +36,7 @@ func newMachine(t *testing.T) *machine {
 
 func (m *machine) child(role bus.Role, slot int) (*node.Child, fx.Option) {
 	self := bus.Here("m", role, slot)
-	c := &node.Child{Self: self, Started: time.Now(), Bus: m.hub.Join(self), Ready: m.ready, Bind: func(string) error { return nil }}
+	c := &node.Child{Self: self, Started: time.Now(), Bus: m.hub.Join(self), Ready: m.ready, Bind: func(string, bool) error { return nil }}
 	return c, fx.Options(directive.New(c), app.Dir(m.dir), sqlite.Module())
 }
 

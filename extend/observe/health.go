@@ -27,10 +27,11 @@ const (
 var errOverdue = errors.New("an earlier run is past its timeout, and has not returned")
 
 type probe struct {
-	checks  extend.Registry[Check]
-	self    *plugin.Instance
-	log     *slog.Logger
-	timeout time.Duration
+	checks   extend.Registry[Check]
+	self     *plugin.Instance
+	log      *slog.Logger
+	timeout  time.Duration
+	stopping <-chan struct{} // nil for liveness
 	// overdue has the names of checks that hang. Running those again would pile up goroutines.
 	overdue sync.Map
 }
@@ -42,6 +43,11 @@ type health struct {
 
 // serve keeps the text of errors for the log: the route is public, and they may name hosts or users.
 func (p *probe) serve(c *fiber.Ctx) error {
+	select {
+	case <-p.stopping:
+		return c.Status(fiber.StatusServiceUnavailable).JSON(health{Status: "stopping", Checks: map[string]string{}})
+	default:
+	}
 	// With a context that has ended, the checks of a plugin that is stopped for a reload are left out, not waited for.
 	ended, end := context.WithCancel(c.UserContext())
 	end()
@@ -60,7 +66,8 @@ func (p *probe) serve(c *fiber.Ctx) error {
 
 	h := health{Status: "ok", Checks: map[string]string{}}
 	for i, check := range checks {
-		if h.Checks[check.Name] = "ok"; errs[i] != nil {
+		h.Checks[check.Name] = "ok"
+		if errs[i] != nil {
 			h.Status, h.Checks[check.Name] = "failed", "failed"
 			c.Status(fiber.StatusServiceUnavailable)
 			p.log.WarnContext(ctx, string(p.checks)+" failed", "check", check.Name, "owner", check.Owner, "error", errs[i])

@@ -53,7 +53,7 @@ func register(self *plugin.Instance, r *http.Router, j *hooks.Journal, log *slog
 		noStore.Get(s.LivePath, (&probe{checks: Liveness, self: self, log: log, timeout: s.CheckTimeout}).serve)
 	}
 	if s.ReadyPath != "" {
-		noStore.Get(s.ReadyPath, (&probe{checks: Readiness, self: self, log: log, timeout: s.CheckTimeout}).serve)
+		noStore.Get(s.ReadyPath, (&probe{checks: Readiness, stopping: r.Server().Stopping(), self: self, log: log, timeout: s.CheckTimeout}).serve)
 	}
 	if s.MetricsPath != "" {
 		m := newMetrics(self, j, log, s)

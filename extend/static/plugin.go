@@ -64,5 +64,5 @@ func register(self *plugin.Instance, r *http.Router, cfg *config.Config, set set
 	}
 	// A route, since guards protect only routes. The constraint is always met: it leaves the
 	// usual wildcard patterns free for the app's own routes.
-	r.Get(s.prefix+":file<minLen(1)>/*", s.serve)
+	r.Tentative(s.has).Get(s.prefix+":file<minLen(1)>/*", s.serve)
 }

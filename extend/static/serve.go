@@ -24,13 +24,27 @@ type server struct {
 }
 
 func (s *server) serve(c *fiber.Ctx) error {
+	found, err := s.find(c, s.send)
+	if !found && err == nil {
+		return c.Next()
+	}
+	return err
+}
+
+func (s *server) has(c *fiber.Ctx) bool {
+	found, _ := s.find(c, func(_ *fiber.Ctx, _ *source, _ string, file fs.File) error { return file.Close() })
+	return found
+}
+
+// find opens the request's file, if there is one, and hands it to use.
+func (s *server) find(c *fiber.Ctx, use func(*fiber.Ctx, *source, string, fs.File) error) (bool, error) {
 	name, ok := fileName(c.Path(), s.prefix)
 	if !ok {
-		return c.Next()
+		return false, nil
 	}
 	all, err := sources.All(c.UserContext(), s.self)
 	if err != nil {
-		return err
+		return false, err
 	}
 	if s.disk != nil {
 		all = append(all, extend.Entry[*source]{Owner: "main", Value: s.disk})
@@ -38,16 +52,16 @@ func (s *server) serve(c *fiber.Ctx) error {
 	for _, e := range slices.Backward(all) {
 		file, err := e.Value.open(name)
 		if err == nil {
-			err = s.send(c, e.Value, name, file)
+			err = use(c, e.Value, name, file)
 		} else if !broken(err) {
 			continue
 		}
 		if err != nil {
-			return fmt.Errorf("serve the file %q of %q: %w", name, e.Owner, err)
+			err = fmt.Errorf("serve the file %q of %q: %w", name, e.Owner, err)
 		}
-		return nil
+		return true, err
 	}
-	return c.Next()
+	return false, nil
 }
 
 // broken tells a fault of the machine, which a client must not remember as a 404, from a miss.

@@ -63,6 +63,7 @@ func TestRangesAndConditions(t *testing.T) {
 		r := a.Do("HEAD", path, "")
 		tu.Equal(t, []string{r.Body, r.Header.Get("Content-Length"), r.Header.Get("ETag")}, []string{"", "10", etag})
 		tu.Equal(t, a.Do("POST", path, "").Status, 405)
+		tu.Equal(t, a.Do("POST", path+".none", "").Status, 404)
 	}
 	since := a.Get("/public/disk.txt").Header.Get("Last-Modified")
 	tu.Equal(t, a.Get("/public/disk.txt", "If-Modified-Since: "+since).Status, 304)

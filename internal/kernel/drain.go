@@ -29,6 +29,7 @@ func (k *Kernel) Drain(ctx context.Context, owners []*Owner) (cut []string) {
 		p.Release()
 	}
 	k.Unlock()
+	k.tellAwaited()
 
 	limit := k.Timeouts().DrainTimeout
 	closed := func() bool { return k.close(owners, false) }

@@ -65,6 +65,7 @@ type Kernel struct {
 	timeouts  atomic.Pointer[Timeouts]
 	deadline  atomic.Pointer[time.Time]
 	current   atomic.Pointer[Set]
+	stopping  atomic.Bool
 	instances atomic.Uint64
 	entries   sync.Map // by kind, a []*Entry that is copied on write
 	visits    visits

@@ -26,6 +26,7 @@ type Visit struct {
 	mu      sync.Mutex // guards all below, but the atomic ones may be read without it
 	state   atomic.Uint32
 	signal  atomic.Pointer[signal]
+	awaited chan struct{} // see Draining; nil until that is asked for
 	stays   []stay
 	holds   []*Hold
 	stayBuf [2]stay
@@ -113,6 +114,9 @@ func (v *Visit) move(from, to *Set) {
 func (v *Visit) Enter(o *Owner, why Reason) bool {
 	v.mu.Lock()
 	defer v.mu.Unlock()
+	if v.awaited != nil && why == Inside && o.life.Load() == draining {
+		v.tell()
+	}
 	for i := range v.stays {
 		if v.stays[i].owner == o {
 			v.stays[i].why |= why

@@ -34,7 +34,7 @@ type birth struct {
 
 // The kinds of note from a child.
 const (
-	noteBind      = "bind"      // to the address in Text; is answered
+	noteBind      = "bind"      // to the address in Text, with TLS if On; is answered
 	noteAttend    = "attend"    // if On; is answered
 	noteStarted   = "started"   // and needs up to Timeout to stop
 	noteFailed    = "failed"    // with the error in Text

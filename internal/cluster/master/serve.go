@@ -26,7 +26,9 @@ func (h *heritage) serve(o Options) error {
 	child := &node.Child{
 		Self: h.Self, Started: h.Started, Bus: newPipe(h.messages, l.ask), Ready: l.ready, Listener: h.listener,
 		Stopping: l.stopping, Replaced: func() bool { return !l.final.Load() },
-		Bind: func(addr string) error { return l.ask(context.Background(), note{Kind: noteBind, Text: addr}) },
+		Bind: func(addr string, secure bool) error {
+			return l.ask(context.Background(), note{Kind: noteBind, Text: addr, On: secure})
+		},
 	}
 	a := fx.New(o.App, directive.New(child))
 	var app lifecycle = a

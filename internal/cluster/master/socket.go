@@ -21,7 +21,7 @@ type socket struct {
 }
 
 // bind opens the socket, the first time that an agent asks.
-func (m *master) bind(addr string) error {
+func (m *master) bind(addr string, secure bool) error {
 	if !m.stopping.IsZero() {
 		return errors.New("the master is stopping")
 	} else if m.socket != nil {
@@ -30,16 +30,19 @@ func (m *master) bind(addr string) error {
 		}
 		return nil
 	}
-	ln, err := net.Listen("tcp", addr)
+	ln, err := web.Open(addr)
 	if err != nil {
 		return err
 	}
 	defer ln.Close()
-	raw, err := ln.(*net.TCPListener).SyscallConn()
+	if file, ok := ln.(*net.UnixListener); ok {
+		file.SetUnlinkOnClose(false)
+	}
+	raw, err := ln.(syscall.Conn).SyscallConn()
 	if err != nil {
 		return err
 	}
-	s := &socket{addr: addr, url: web.URL(ln.Addr().(*net.TCPAddr))}
+	s := &socket{addr: addr, url: web.Place(web.URL(ln.Addr(), secure), addr)}
 	failure := raw.Control(func(fd uintptr) { s.fd, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) })
 	err = cmp.Or(failure, err)
 	if err == nil {

@@ -71,7 +71,7 @@ func (m *master) announce() {
 func (m *master) hear(c *child, n note) {
 	switch n.Kind {
 	case noteBind:
-		c.tell(answer(n, m.bind(n.Text)))
+		c.tell(answer(n, m.bind(n.Text, n.On)))
 	case noteStarted:
 		c.stopTimeout = n.Timeout
 		if !c.dismissed {

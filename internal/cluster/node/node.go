@@ -33,7 +33,7 @@ type Child struct {
 	// Listener is what a worker serves on, or nil if config says not to listen.
 	Listener net.Listener
 	// Bind has the master open the address that config gives. The agent calls it while it starts.
-	Bind func(addr string) error
+	Bind func(addr string, secure bool) error
 	// Stopping cuts a start short when it ends. It may be nil.
 	Stopping context.Context
 	// Replaced reports, of a worker that is stopping, whether others go on serving. It may be nil.

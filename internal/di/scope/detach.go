@@ -22,10 +22,10 @@ func (d *detached) stays(o *kernel.Owner) bool {
 	return o == d.owner || o == main || d.owner == main || d.unit != nil && d.unit.dependsOn(o)
 }
 
-// Detach lets the request go on as work of owner's. The visit stays inside that, and inside the
+// Detach lets the request go on as work of owner's. The visit stays inside that, those that it passes through, and the
 // plugins whose services the owner's own depend on. It only borrows the services of other plugins:
 // those are closed when their plugin drains, and don't delay it. Call it before Visit.Unpin.
-func (s *Scope) Detach(owner *kernel.Owner) {
+func (s *Scope) Detach(owner *kernel.Owner, through ...*kernel.Owner) {
 	s.r.mu.Lock()
 	defer s.r.mu.Unlock()
 	s.mu.Lock()
@@ -33,10 +33,12 @@ func (s *Scope) Detach(owner *kernel.Owner) {
 	if s.ended() || s.detached != nil {
 		return
 	}
-	s.enter(owner)
+	for _, o := range append(through, owner) {
+		s.enter(o)
+	}
 	s.detached, s.r.detached[s] = &detached{owner: owner, unit: s.r.unitOf(owner)}, struct{}{}
 
-	needed := s.neededBy(owner)
+	needed := append(s.neededBy(owner), through...)
 	kept, borrowed := lo.FilterReject(s.owners, func(o *kernel.Owner, _ int) bool { return s.detached.stays(o) || slices.Contains(needed, o) })
 	s.owners, s.detached.borrowed = kept, borrowed
 	for _, o := range borrowed {

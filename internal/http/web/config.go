@@ -7,17 +7,27 @@ import (
 	"net"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
+	"github.com/gofiber/fiber/v2"
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/config/settings"
+)
+
+// The values of http.transport.
+const (
+	fastTransport = "fasthttp"
+	stdTransport  = "net/http"
 )
 
 // Config is the "http" section.
 type Config struct {
 	Listen      bool
 	Addr        string `env:"TENON_HTTP_ADDR"`
+	Transport   string
+	TLS         TLS
 	BodyLimit   int
 	HeaderLimit int
 
@@ -25,6 +35,11 @@ type Config struct {
 	ReadTimeout  time.Duration // for a whole request to arrive
 	WriteTimeout time.Duration // for the client to take any more of a response
 	IdleTimeout  time.Duration // between the requests of a connection
+
+	StopDelay time.Duration // from the beginning of a stop until the port closes
+
+	TrustedProxies []string // nil believes the forwarded host and scheme of any peer, and the address of none
+	ProxyHeader    string
 
 	CoreMiddleware []string
 	Middleware     []string
@@ -45,7 +60,7 @@ func Section() *settings.Section {
 
 func defaults() Config {
 	return Config{
-		Listen: true, Addr: "127.0.0.1:7001", BodyLimit: 4 << 20, HeaderLimit: 32 << 10,
+		Listen: true, Addr: "127.0.0.1:7001", Transport: fastTransport, ProxyHeader: fiber.HeaderXForwardedFor, BodyLimit: 4 << 20, HeaderLimit: 32 << 10,
 		ReadTimeout: 30 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 2 * time.Minute,
 	}
 }
@@ -60,7 +75,18 @@ func (c Config) Validate() error {
 	}
 	_, port, _ := net.SplitHostPort(c.Addr)
 	_, err := strconv.ParseUint(port, 10, 16)
-	want(err == nil, `http.addr is %q; want a host and a port, as in "127.0.0.1:7001" or ":8080"`, c.Addr)
+	want(err == nil || len(c.Addr) > len(unixPrefix) && strings.HasPrefix(c.Addr, unixPrefix),
+		`http.addr is %q; want a host and a port, as in "127.0.0.1:7001" or ":8080", or a socket, as in "unix:app.sock"`, c.Addr)
+	want(c.Transport == fastTransport || c.Transport == stdTransport, "http.transport is %q; use %q or %q", c.Transport, fastTransport, stdTransport)
+	want((c.TLS.Cert == "") == (c.TLS.Key == ""), "http.tls needs both cert and key")
+	want(c.TLS.Cert != "" || c.TLS.ClientCA == "", "http.tls.clientCA needs cert and key too")
+	want(c.TLS.ClientAuth == "" || c.TLS.ClientCA != "" && (c.TLS.ClientAuth == "require" || c.TLS.ClientAuth == "optional"),
+		`http.tls.clientAuth is %q; use "require" or "optional", and set clientCA`, c.TLS.ClientAuth)
+	_, err = parseProxies(c)
+	want(err == nil, "http.trustedProxies: %w", err)
+	want(c.ProxyHeader != "" && (c.TrustedProxies != nil || c.ProxyHeader == fiber.HeaderXForwardedFor),
+		"http.proxyHeader is %q; it needs a header's name, and http.trustedProxies", c.ProxyHeader)
+	want(c.StopDelay >= 0, "http.stopDelay is negative")
 	want(c.BodyLimit > 0, "http.bodyLimit is %d; want a number of bytes above 0", c.BodyLimit)
 	want(c.HeaderLimit >= 1<<10 && c.HeaderLimit <= 1<<20, "http.headerLimit is %d; want from 1024 to 1048576 bytes", c.HeaderLimit)
 	want(c.ReadTimeout >= 0, "http.readTimeout is negative; use 0s for no limit")

@@ -1,7 +1,10 @@
 package web
 
 import (
+	"bytes"
+	"crypto/tls"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"net"
@@ -9,147 +12,193 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/valyala/fasthttp"
-
-	"github.com/tenonfx/tenon/internal/base/protect"
+	"github.com/gofiber/fiber/v2"
+	"github.com/samber/lo"
 )
 
 // lingerFor is how long a client that is still sending gets to read why it was refused.
 const lingerFor = 500 * time.Millisecond
 
-// conn is a client's connection, with the request that it is serving.
+// The states of a connection. Who takes it out of waiting decides its fate.
+const (
+	idle    int32 = iota // between requests
+	waiting              // idle, and in a read
+	active
+	dismissed
+)
+
+// conn is a client's connection as a transport reads it: above TLS, if there is that.
 type conn struct {
 	net.Conn
-	port    *port
-	request atomic.Pointer[request]
-	ended   chan struct{} // nudged when a request has closed
+	socket socket
+	port   *port
+	tls    *tls.Conn // nil without
+	state  atomic.Int32
 
-	waiting     atomic.Bool // it is reading the first byte of a request; who clears this decides its fate
-	ownDeadline atomic.Bool // a handler has set a write deadline
+	request  atomic.Pointer[request] // under fasthttp, the one that it is serving
+	ended    chan struct{}           // nudged when that has closed
+	hijacked atomic.Bool
+	refused  atomic.Bool // the client may still be sending
+	unserved atomic.Bool // net/http is reading a request that no handler has seen
 
-	reading, writing deadline
-
-	// Used by the goroutine that serves it.
-	idle, hijacked, refused bool
+	unread []byte // what was read to learn the protocol
+	hurry  bool   // fasthttp took blank lines for the beginning of a request, and set the read timeout
 }
 
+// secureConn has the methods by which both transports know TLS.
+type secureConn struct{ *conn }
+
+func (c secureConn) Handshake() error                     { return nil }
+func (c secureConn) ConnectionState() tls.ConnectionState { return c.tls.ConnectionState() }
+
 func newConn(raw net.Conn, p *port) *conn {
-	c := &conn{Conn: raw, port: p, idle: true, ended: make(chan struct{}, 1)}
-	c.reading.apply, c.writing.apply = raw.SetReadDeadline, raw.SetWriteDeadline
+	c := &conn{port: p, ended: make(chan struct{}, 1)}
+	s := &c.socket
+	s.Conn, s.conn, s.closed, c.Conn = raw, c, make(chan struct{}), s
+	s.reading.apply, s.writing.apply = raw.SetReadDeadline, raw.SetWriteDeadline
+	if p.tls != nil {
+		c.tls = tls.Server(s, p.tls)
+		c.Conn = c.tls
+	}
 	return c
 }
 
-func (c *conn) enter(state fasthttp.ConnState) {
-	if state == fasthttp.StateHijacked {
-		c.hijacked = true
-	} else {
-		c.idle = state == fasthttp.StateIdle
+// public returns the connection to give to a transport, and connOf is the way back.
+func (c *conn) public() net.Conn {
+	if c.tls != nil {
+		return secureConn{c}
 	}
+	return c
 }
 
-func (c *conn) Read(p []byte) (int, error) {
-	if !c.idle {
-		return c.read(p)
+func connOf(nc net.Conn) *conn {
+	switch nc := nc.(type) {
+	case secureConn:
+		return nc.conn
+	case *tls.Conn:
+		return nc.NetConn().(*socket).conn
 	}
-	c.waiting.Store(true)
-	if c.port.closing.Load() {
+	return nc.(*conn)
+}
+
+// whileIdle runs a read during which a shutdown may close the connection. It reports false if one has.
+func (c *conn) whileIdle(read func()) bool {
+	if c.state.CompareAndSwap(idle, waiting) && c.port.closing.Load() {
 		c.dismiss()
 	}
-	n, err := c.read(p)
-	if !c.waiting.Swap(false) {
-		return 0, io.EOF
+	read()
+	c.state.CompareAndSwap(waiting, idle)
+	return c.state.Load() != dismissed
+}
+
+// handshake reports whether the connection can go on.
+func (c *conn) handshake(log *slog.Logger) bool {
+	if c.tls == nil {
+		return true
+	}
+	var err error
+	_ = c.SetReadDeadline(after(c.port.cfg.ReadTimeout))
+	open := c.whileIdle(func() { err = c.tls.Handshake() })
+	if plain, ok := errors.AsType[tls.RecordHeaderError](err); ok && plain.Conn != nil {
+		_, _ = io.WriteString(plain.Conn, "HTTP/1.0 400 Bad Request\r\n\r\nThis port speaks HTTPS.\n")
+		c.linger()
+	}
+	if open && err != nil && !errors.Is(err, io.EOF) { // a probe of the port says nothing at all
+		log.Warn("a TLS handshake failed", "peer", c.RemoteAddr().String(), "error", err)
+	}
+	return open && err == nil
+}
+
+// after returns the deadline for a timeout, of which zero is none.
+func after(timeout time.Duration) time.Time {
+	if timeout == 0 {
+		return time.Time{}
+	}
+	return time.Now().Add(timeout)
+}
+
+// Read drops the blank lines that some clients send between requests, and stays idle through them.
+func (c *conn) Read(p []byte) (n int, err error) {
+	if len(c.unread) > 0 {
+		n = copy(p, c.unread)
+		c.unread = c.unread[n:]
+		return n, nil
+	}
+	if c.state.Load() == active {
+		n, err = c.Conn.Read(p)
+		if err != nil && errors.Is(err, os.ErrDeadlineExceeded) && c.unserved.Swap(false) {
+			c.refuseForStd(fiber.ErrRequestTimeout) // net/http would close without a word
+		}
+		return n, err
+	}
+	if c.hurry {
+		_ = c.SetReadDeadline(after(c.port.cfg.IdleTimeout))
+	}
+	for n == 0 && err == nil {
+		if !c.whileIdle(func() { n, err = c.Conn.Read(p) }) {
+			return 0, io.EOF
+		}
+		if n > 0 && (p[0] == '\r' || p[0] == '\n') && !c.hurry && c.state.Load() == idle {
+			n = copy(p, bytes.TrimLeft(p[:n], "\r\n"))
+		}
+	}
+	if n > 0 && (!c.hurry || len(bytes.TrimLeft(p[:n], "\r\n")) > 0) {
+		c.state.Store(active)
+		if c.hurry {
+			_ = c.SetReadDeadline(after(c.port.cfg.ReadTimeout))
+		}
 	}
 	return n, err
+}
+
+// Write replaces the refusals that net/http writes by itself.
+func (c *conn) Write(p []byte) (int, error) {
+	if c.unserved.Load() && c.unserved.Swap(false) {
+		var code int
+		if _, err := fmt.Sscanf(string(p), "HTTP/1.%d %d", new(int), &code); err == nil && code >= fiber.StatusBadRequest {
+			c.refuseForStd(fiber.NewError(code))
+			return len(p), nil
+		}
+	}
+	return c.Conn.Write(p)
 }
 
 // dismiss closes a connection that is idle, and is still so after the port's grace.
 func (c *conn) dismiss() {
 	if grace := time.Duration(c.port.grace.Load()); grace <= 0 {
 		c.closeIfIdle()
-	} else if c.waiting.Load() {
+	} else if c.state.Load() == waiting {
 		time.AfterFunc(grace, c.closeIfIdle)
 	}
 }
 
 // closeIfIdle closes a connection that is between requests, or has never sent a byte.
 func (c *conn) closeIfIdle() {
-	if c.waiting.Swap(false) {
+	if c.state.CompareAndSwap(waiting, dismissed) {
 		c.abort()
 	}
 }
 
-// Write fails when the client takes nothing for the write timeout. A deadline for the whole
-// response would end every long stream.
-func (c *conn) Write(p []byte) (written int, err error) {
-	limit := c.port.writeTimeout
-	if limit == 0 || c.ownDeadline.Load() {
-		return c.write(p)
+// CloseWrite lets net/http, and a hijacker, end their half.
+func (c *conn) CloseWrite() error {
+	if half, ok := lo.Ternary(c.tls != nil, c.Conn, c.socket.Conn).(interface{ CloseWrite() error }); ok {
+		return half.CloseWrite()
 	}
-	// The first try goes by an earlier write's deadline, which saves most responses a look at the clock.
-	for fresh := !c.writing.isSet(); ; fresh = true {
-		if fresh {
-			if err := c.writing.set(time.Now().Add(limit)); err != nil {
-				return written, err
-			}
-		}
-		n, err := c.write(p[written:])
-		written += n
-		if n == 0 && fresh || !errors.Is(err, os.ErrDeadlineExceeded) || c.ownDeadline.Load() {
-			return written, err
-		}
-	}
+	return nil
 }
 
-func (c *conn) SetDeadline(t time.Time) error {
-	c.ownDeadline.Store(!t.IsZero())
-	return errors.Join(c.reading.set(t), c.writing.set(t))
-}
-
-func (c *conn) SetReadDeadline(t time.Time) error { return c.reading.set(t) }
-
-func (c *conn) SetWriteDeadline(t time.Time) error {
-	c.ownDeadline.Store(!t.IsZero())
-	return c.writing.set(t)
-}
-
-// Close lingers after a refusal: to close with data unread resets the connection, and the client
-// would lose the answer.
 func (c *conn) Close() error {
-	if tcp, ok := c.Conn.(*net.TCPConn); ok && c.refused {
-		_ = tcp.CloseWrite()
-		_ = tcp.SetReadDeadline(time.Now().Add(lingerFor))
-		_, _ = io.Copy(io.Discard, tcp)
+	if c.refused.Swap(false) {
+		c.linger()
 	}
 	return c.Conn.Close()
 }
 
-func (c *conn) abort() { _ = c.Conn.Close() }
-
-func (c *conn) done(r *request) {
-	c.request.CompareAndSwap(r, nil)
-	select {
-	case c.ended <- struct{}{}:
-	default:
-	}
+// linger reads on for a while: to close with data unread resets the connection, and the client would lose the answer.
+func (c *conn) linger() {
+	_ = c.CloseWrite()
+	_ = c.socket.SetReadDeadline(after(lingerFor))
+	_, _ = io.Copy(io.Discard, &c.socket)
 }
 
-// closeRequest closes a request that fasthttp has forgotten. It forgets one that was to be
-// hijacked if the response cannot be written or closes the connection, and one that timed out.
-func (c *conn) closeRequest() {
-	if r := c.request.Load(); r != nil {
-		_ = r.Close()
-	}
-}
-
-// serve returns when the connection is over, also if it was hijacked.
-func (c *conn) serve(srv *fasthttp.Server, log *slog.Logger) {
-	defer c.closeRequest()
-	defer c.abort()
-	// Its errors are those of clients that go away or send nonsense. A panic costs only this connection.
-	if err := protect.Call(func() error { return srv.ServeConn(c) }); errors.Is(err, protect.ErrPanic) {
-		log.Error("serving a connection failed", "error", err)
-	}
-	for c.hijacked && c.request.Load() != nil {
-		<-c.ended
-	}
-}
+func (c *conn) abort() { _ = c.socket.Close() }

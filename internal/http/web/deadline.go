@@ -46,21 +46,3 @@ func (d *deadline) early(err error) bool {
 	d.armed = d.want
 	return d.apply(d.want) == nil
 }
-
-func (c *conn) read(p []byte) (int, error) {
-	for {
-		if n, err := c.Conn.Read(p); n > 0 || !c.reading.early(err) {
-			return n, err
-		}
-	}
-}
-
-func (c *conn) write(p []byte) (written int, err error) {
-	for {
-		n, err := c.Conn.Write(p[written:])
-		written += n
-		if !c.writing.early(err) {
-			return written, err
-		}
-	}
-}

@@ -48,7 +48,7 @@ func TestASlowReaderGetsAllOfEachWrite(t *testing.T) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		raw, peer := net.Pipe()
-		c := newConn(raw, &port{writeTimeout: 10 * time.Second})
+		c := newConn(raw, &port{cfg: Config{WriteTimeout: 10 * time.Second}})
 		go func() {
 			defer c.abort()
 			for _, part := range []string{"abc", "defg", "hi"} {
@@ -76,7 +76,7 @@ func TestAStalledWriteGetsAllOfItsTimeout(t *testing.T) {
 	for _, pause := range []time.Duration{0, limit - time.Second, 3 * limit} {
 		synctest.Test(t, func(t *testing.T) {
 			raw, peer := net.Pipe()
-			c := newConn(raw, &port{writeTimeout: limit})
+			c := newConn(raw, &port{cfg: Config{WriteTimeout: limit}})
 			go func() { _, _ = peer.Read(make([]byte, 1)) }()
 			if _, err := c.Write([]byte("a")); err != nil {
 				t.Fatal(err)

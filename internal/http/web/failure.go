@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"net"
+	nethttp "net/http"
+	"strings"
 
 	"github.com/gofiber/fiber/v2"
 	"github.com/valyala/fasthttp"
@@ -54,12 +56,10 @@ func (s *Server) handleError(c *fiber.Ctx, err error) error {
 		plain(c.Context(), fiber.ErrInternalServerError)
 		return nil
 	}
-	c.Context().Hijack(nil)
-	c.Context().HijackSetNoResponse(false)
-	c.Response().ResetBody()
-	c.Response().Header.Del(fiber.HeaderContentEncoding)
-	c.Response().Header.Del(fiber.HeaderContentDisposition)
-	r.streamer = nil
+	if errors.Is(err, errPassOver) {
+		return nil
+	}
+	r.discard(err)
 
 	owners := []*kernel.Owner{s.k.Main}
 	if r.route != nil && r.route.owner() != s.k.Main {
@@ -74,6 +74,7 @@ func (s *Server) handleError(c *fiber.Ctx, err error) error {
 			if err == nil {
 				return nil
 			}
+			r.discard(err)
 		}
 	}
 	status, ok := errors.AsType[*fiber.Error](err)
@@ -83,6 +84,35 @@ func (s *Server) handleError(c *fiber.Ctx, err error) error {
 	}
 	plain(c.Context(), status)
 	return nil
+}
+
+// discard drops the response so far, with the headers that describe its body. Those of middleware stay.
+func (r *request) discard(err error) {
+	resp := r.c.Response()
+	names := strings.Fields("Content-Encoding Content-Disposition Content-Length Content-Language Content-Location Content-MD5 " +
+		"Content-Digest Repr-Digest Digest ETag Last-Modified Expires Accept-Ranges Trailer")
+	if resp.IsBodyStream() || len(resp.Body()) > 0 {
+		names = append(names, fiber.HeaderContentType)
+	}
+	if status, ok := errors.AsType[*fiber.Error](protect.Error(err)); !ok || status == nil || status.Code != fiber.StatusRequestedRangeNotSatisfiable {
+		names = append(names, fiber.HeaderContentRange)
+	}
+	if cache := string(resp.Header.Peek(fiber.HeaderCacheControl)); !strings.Contains(cache, "no-store") && !strings.Contains(cache, "no-cache") {
+		names = append(names, fiber.HeaderCacheControl)
+	}
+	for _, name := range names {
+		resp.Header.Del(name)
+	}
+	if isPartial(resp.StatusCode()) || resp.StatusCode() < fiber.StatusOK {
+		resp.SetStatusCode(fiber.StatusInternalServerError)
+	}
+	resp.ResetBody()
+	resp.ImmediateHeaderFlush = false
+	resp.Header.SetNoDefaultContentType(false)
+	r.c.Context().Hijack(nil)
+	r.c.Context().HijackSetNoResponse(false)
+	r.streamer = nil
+	r.broken.Store(false)
 }
 
 // screen replaces the errors that are the host's to answer. The text of a panic has its stack,
@@ -121,7 +151,7 @@ func unreadable(err error) *fiber.Error {
 	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {
 		return fiber.ErrRequestHeaderFieldsTooLarge
 	}
-	if errors.Is(err, fasthttp.ErrBodyTooLarge) {
+	if _, ok := errors.AsType[*nethttp.MaxBytesError](err); ok || errors.Is(err, fasthttp.ErrBodyTooLarge) {
 		return fiber.ErrRequestEntityTooLarge
 	}
 	if ne, ok := errors.AsType[net.Error](err); ok && ne.Timeout() {

@@ -27,7 +27,7 @@ import (
 func (r *request) protectResponse(o *kernel.Owner) {
 	body := peek.Field[io.Reader](r.c.Response(), "bodyStream")
 	switch lo.FromPtr(body).(type) {
-	case nil, *writtenBody, *foreignBody, *os.File, *bytes.Reader, *bytes.Buffer:
+	case nil, *writtenBody, *foreignBody, *lastBody, *os.File, *bytes.Reader, *bytes.Buffer:
 		return
 	}
 	// fasthttp knows its own by their types. They wrap files, pipes, or a body that is protected already.
@@ -37,7 +37,7 @@ func (r *request) protectResponse(o *kernel.Owner) {
 	if limited, ok := (*body).(*io.LimitedReader); ok && limited != nil && r.c.Response().Header.ContentLength() < 0 {
 		r.c.Response().Header.SetContentLength(int(limited.N)) // as fasthttp would, if it saw the type
 	}
-	*body = &foreignBody{*body, r, o.Name}
+	*body, r.foreign = &foreignBody{*body, r, o.Name, r.c.Response().Header.ContentLength()}, true
 }
 
 // protectHijack wraps the hijack function, which fasthttp runs on a goroutine of its own.
@@ -73,6 +73,7 @@ type foreignBody struct {
 	reader  io.Reader
 	request *request
 	owner   string
+	left    int // of the length that the response promises
 }
 
 func (b *foreignBody) Read(p []byte) (n int, err error) {
@@ -80,8 +81,12 @@ func (b *foreignBody) Read(p []byte) (n int, err error) {
 		n, err = b.reader.Read(p)
 		return err
 	})
-	if errors.Is(err, protect.ErrPanic) {
+	b.left -= n
+	if errors.Is(err, protect.ErrPanic) || errors.Is(err, io.EOF) && b.left > 0 {
 		err = io.ErrUnexpectedEOF // Response.Body would put the stack in the body
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		b.request.broken.Store(true)
 	}
 	return n, err
 }
@@ -100,4 +105,17 @@ func closeBody[C any](b *foreignBody, fn func(C) error) error {
 	}
 	err := b.request.callLate("closing the body of a response", b.owner, func() error { return fn(c) })
 	return lo.Ternary(errors.Is(err, protect.ErrPanic), nil, err)
+}
+
+// park takes the streamed body out of a response without closing it, and unpark puts one in.
+func park(resp *fasthttp.Response) io.Reader {
+	body := resp.BodyStream()
+	unpark(resp, nil)
+	return body
+}
+
+func unpark(resp *fasthttp.Response, body io.Reader) {
+	if held := peek.Field[io.Reader](resp, "bodyStream"); held != nil {
+		*held = body
+	}
 }

@@ -57,6 +57,9 @@ func (r *Router) Use(at source.Pos, name string, handler fiber.Handler, p Placem
 		return r.invalid(event, err)
 	}
 	s := r.server
+	if m.group != 0 && !p.OnDemand && isStock(handler, "filesystem") {
+		return r.useFiles(at, handler)
+	}
 	return r.owner.Add(kernel.Spec{
 		Event: event,
 		Attach: func(e *kernel.Effect) error {

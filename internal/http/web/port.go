@@ -1,22 +1,24 @@
 package web
 
 import (
-	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
-	"math"
+	"io/fs"
 	"net"
-	"net/url"
+	"os"
 	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
-	"github.com/gofiber/fiber/v2"
 	"github.com/samber/lo"
 	"github.com/valyala/fasthttp"
+
+	"github.com/tenonfx/tenon/internal/kernel"
 )
 
 // errShutdown is the cause with which a request is cancelled when a shutdown can wait no longer.
@@ -29,20 +31,50 @@ const handOverGrace = time.Second
 // leaves a goroutine behind, and its Shutdown polls, cancels c.Context() at once, waits for
 // connections that never spoke, and doesn't wait for hijacked ones.
 type port struct {
-	listener     net.Listener
-	writeTimeout time.Duration
-	closing      atomic.Bool
-	grace        atomic.Int64  // for idle connections; set before closing
-	aborted      chan struct{} // closed when requests are cut off
-	drained      chan struct{} // closed when the listener and every connection have ended
-	conns        sync.Map      // of *conn
+	server    *Server
+	cfg       Config
+	listener  net.Listener
+	tls       *tls.Config // nil without
+	transport transport
+	quiet     fasthttp.Logger
+	closing   atomic.Bool
+	grace     atomic.Int64    // for idle connections; set before closing
+	aborted   chan struct{}   // closed when requests are cut off
+	drained   context.Context // ends when the listener and every connection have
+	conns     sync.Map        // of *conn
+}
+
+// transport speaks HTTP on the port's connections.
+type transport interface {
+	// serve returns when the connection is over.
+	serve(*conn)
+	// stop tells clients that the port is closing, if the protocol has a way to.
+	stop()
+}
+
+// unixPrefix begins an address that is the path of a socket.
+const unixPrefix = "unix:"
+
+// Open listens on a value of http.addr.
+func Open(addr string) (net.Listener, error) {
+	path, unix := strings.CutPrefix(addr, unixPrefix)
+	if !unix {
+		return net.Listen("tcp", addr)
+	}
+	// A process that was killed leaves its socket behind.
+	if info, err := os.Lstat(path); err == nil && info.Mode().Type() == fs.ModeSocket {
+		if c, err := net.Dial("unix", path); err == nil {
+			_ = c.Close()
+		} else if errors.Is(err, syscall.ECONNREFUSED) {
+			_ = os.Remove(path)
+		}
+	}
+	return net.Listen("unix", path)
 }
 
 // Listen serves on what open makes of the address, unless config says not to listen or that is nil.
 func (s *Server) Listen(open func(addr string) (net.Listener, error)) error {
-	s.k.Lock()
 	cfg := s.cfg
-	s.k.Unlock()
 	if !cfg.Listen {
 		return nil
 	}
@@ -52,49 +84,31 @@ func (s *Server) Listen(open func(addr string) (net.Listener, error)) error {
 	} else if ln == nil {
 		return nil
 	}
-	p := &port{listener: ln, writeTimeout: cfg.WriteTimeout, aborted: make(chan struct{}), drained: make(chan struct{})}
+	drained, done := context.WithCancel(context.Background())
+	p := &port{server: s, cfg: cfg, listener: ln, tls: s.tls, quiet: quiet(), aborted: make(chan struct{}), drained: drained}
+	if cfg.Transport == stdTransport {
+		p.transport = s.newStd(p)
+	} else {
+		p.transport = s.newFast(cfg)
+	}
 	s.k.Lock()
 	s.port = p
 	s.k.Unlock()
 	s.rebuild()
 	s.info.addr.Store(ln.Addr())
-	go s.accept(p, s.transport(cfg))
+	go func() {
+		defer done()
+		s.accept(p)
+	}()
 	return nil
 }
 
-func (s *Server) transport(cfg Config) *fasthttp.Server {
-	return &fasthttp.Server{
-		Handler: func(fctx *fasthttp.RequestCtx) {
-			c := fctx.Conn().(*conn)
-			c.closeRequest()
-			s.serve(c, fctx)
-			if c.port.closing.Load() && !fctx.Hijacked() {
-				fctx.SetConnectionClose()
-			}
-		},
-		ErrorHandler: func(fctx *fasthttp.RequestCtx, err error) {
-			status := unreadable(err)
-			fctx.Conn().(*conn).refused = status != fiber.ErrRequestTimeout
-			plain(fctx, status)
-		},
-		ConnState:          func(c net.Conn, state fasthttp.ConnState) { c.(*conn).enter(state) },
-		MaxRequestBodySize: cfg.BodyLimit,
-		ReadBufferSize:     cfg.HeaderLimit,
-		ReadTimeout:        cfg.ReadTimeout,
-		// With zero, fasthttp would use the read timeout.
-		IdleTimeout:           cmp.Or(cfg.IdleTimeout, math.MaxInt64/2),
-		NoDefaultServerHeader: true,
-		SecureErrorLogMessage: true,
-	}
-}
-
-func (s *Server) accept(p *port, srv *fasthttp.Server) {
+func (s *Server) accept(p *port) {
 	var serving sync.WaitGroup
-	defer close(p.drained)
 	defer serving.Wait()
 	for delay := time.Duration(0); ; {
 		raw, err := p.listener.Accept()
-		if errors.Is(err, net.ErrClosed) {
+		if errors.Is(err, net.ErrClosed) || err != nil && p.closing.Load() {
 			return
 		}
 		if err != nil {
@@ -109,7 +123,10 @@ func (s *Server) accept(p *port, srv *fasthttp.Server) {
 		p.conns.Store(c, nil)
 		serving.Go(func() {
 			defer p.conns.Delete(c)
-			c.serve(srv, s.k.Log)
+			defer c.abort()
+			if c.handshake(s.k.Log) {
+				p.transport.serve(c)
+			}
 		})
 	}
 }
@@ -144,20 +161,22 @@ func (s *Server) Shutdown(ctx context.Context, handOver bool) error {
 		s.swap(nil)
 	}()
 	_ = p.listener.Close()
+	p.transport.stop()
 	p.each((*conn).dismiss)
 	select {
-	case <-p.drained:
+	case <-p.drained.Done():
 		return nil
 	case <-ctx.Done():
 	}
 	var cut []string
-	p.each(func(c *conn) {
-		if r := c.request.Load(); r != nil {
-			cut = append(cut, fmt.Sprintf("request %q", r.visit.Name))
-			defer r.visit.Cancel(errShutdown)
-		}
-		c.abort()
-	})
+	requests := lo.Filter(s.k.Visits(), func(v *kernel.Visit, _ int) bool { return v.Request != nil })
+	for _, v := range requests {
+		cut = append(cut, fmt.Sprintf("request %q", v.Name))
+	}
+	p.each((*conn).abort)
+	for _, v := range requests {
+		v.Cancel(errShutdown)
+	}
 	close(p.aborted)
 	if len(cut) == 0 {
 		return nil
@@ -171,35 +190,4 @@ func (p *port) each(fn func(*conn)) {
 	for c := range p.conns.Range {
 		fn(c.(*conn))
 	}
-}
-
-// Info is what users may know of the server.
-type Info struct{ addr atomic.Value }
-
-// Public returns the server's Info.
-func (s *Server) Public() *Info { return &s.info }
-
-// Addr returns the address that the port was opened on, or "" before that.
-func (i *Info) Addr() string {
-	if addr, ok := i.addr.Load().(*net.TCPAddr); ok {
-		return addr.String()
-	}
-	return ""
-}
-
-// URL returns the URL at which this machine reaches the server, or "" before the port is open.
-func (i *Info) URL() string {
-	addr, ok := i.addr.Load().(*net.TCPAddr)
-	if !ok {
-		return ""
-	}
-	return URL(addr)
-}
-
-// URL returns the URL at which this machine reaches a listener.
-func URL(addr *net.TCPAddr) string {
-	if addr.IP.IsUnspecified() {
-		addr = &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: addr.Port}
-	}
-	return (&url.URL{Scheme: "http", Host: addr.String()}).String()
 }

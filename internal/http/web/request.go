@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/gofiber/fiber/v2"
 
@@ -22,7 +24,8 @@ type requestKey struct{}
 type request struct {
 	visit  kernel.Visit
 	server *Server
-	conn   *conn
+	wire   wire
+	broken atomic.Bool     // a read of the response's body has failed
 	base   context.Context // ends when the request is cut or complete
 
 	*progress // nil once it is closed
@@ -45,8 +48,14 @@ type progress struct {
 	route    *row
 	routed   line // by which it came to its route, or before that to its shard
 	err      error
-	culprit  *registration // where err or a panic came from
-	streamer *kernel.Owner // whose handler made the response a stream, or hijacked it
+	culprit  *registration   // where err or a panic came from
+	streamer *kernel.Owner   // whose handler made the response a stream, or hijacked it
+	foreign  bool            // a handler has given a reader of its own as the body
+	calls    int             // of handlers so far
+	parked   io.Reader       // see shield
+	wrappers []*kernel.Owner // whose net/http middleware a streamed response passes through
+	direct   *directWriter   // set once a net/http handler has written to the transport itself
+	refusal  *fiber.Error    // of the body, by the host
 	bodies   []*writtenBody
 	watchers []watcher
 	again    bool // it came to a paused owner
@@ -59,11 +68,17 @@ func requestOf(c *fiber.Ctx) *request {
 }
 
 // begin takes over c, the reference to the table's hold, and pass, which is nil unless the request is passing.
-func (s *Server) begin(t *table, cn *conn, c *fiber.Ctx, pass *kernel.Hold) *request {
-	r := &request{server: s, conn: cn, progress: s.spare.Get().(*progress)}
+func (s *Server) begin(t *table, on wire, c *fiber.Ctx, pass *kernel.Hold) *request {
+	r := &request{server: s, wire: on, progress: s.spare.Get().(*progress)}
 	r.table, r.c, r.routed = t, c, lineOf(c)
 	info := kernel.VisitInfo{Kind: "request", Name: c.Method() + " " + c.Path(), Request: r, Passing: pass != nil}
-	r.base = s.k.Begin(context.Background(), &r.visit, nil, t.set, info)
+	outer := context.Background()
+	if on.req != nil {
+		outer = on.req.Context()
+	} else {
+		on.conn.request.Store(r)
+	}
+	r.base = s.k.Begin(outer, &r.visit, nil, t.set, info)
 	r.visit.Keep(t.hold)
 	if pass != nil {
 		r.visit.Keep(pass)
@@ -71,7 +86,9 @@ func (s *Server) begin(t *table, cn *conn, c *fiber.Ctx, pass *kernel.Hold) *req
 	r.scope = s.reg.Open(r.base, &r.visit, c)
 	c.Context().SetUserValue(requestKey{}, r)
 	c.SetUserContext(r.base)
-	cn.request.Store(r)
+	if s.fiber.ServerHeader != "" {
+		c.Set(fiber.HeaderServer, s.fiber.ServerHeader)
+	}
 	return r
 }
 
@@ -81,6 +98,10 @@ func (r *request) run(at *registration, h fiber.Handler) (err error) {
 	if !r.visit.Enter(o, kernel.Inside) {
 		return fiber.ErrServiceUnavailable
 	}
+	if why := r.wire.upload.failed(); why != nil && at.effect.Event().Type != "errorHandler" {
+		return why // what middleware has read of the body is not the body
+	}
+	r.calls++
 	outer := r.ctx
 	untouched := r.become(o)
 	inner, returned := r.ctx, false
@@ -88,12 +109,16 @@ func (r *request) run(at *registration, h fiber.Handler) (err error) {
 		if !returned {
 			err = protect.ErrPanic
 		}
-		if err != nil && !errors.Is(err, r.err) {
+		if err != nil && !errors.Is(err, r.err) && !errors.Is(err, errPassOver) {
 			r.err, r.culprit = err, at
 		}
+		err = r.unpark(err)
 		if r.streaming() {
 			r.streamer = cmp.Or(r.streamer, o)
 			r.protectResponse(o)
+		}
+		if err == nil && caller != nil {
+			err = r.shield()
 		}
 		switch {
 		case caller == nil:
@@ -153,6 +178,9 @@ func (e *row) arrive(c *fiber.Ctx) error {
 		}
 	}
 	r.route, r.routed = e, lineOf(c)
+	if err := r.fitBody(e.route); err != nil {
+		return err
+	}
 	return c.Next()
 }
 
@@ -164,17 +192,31 @@ func (r *request) streaming() bool {
 func (r *request) handOver() {
 	streaming := r.streamer != nil && r.streaming()
 	if streaming {
-		r.protectHijack()
-		r.scope.Detach(r.streamer) // which leaves the other owners
+		r.seal(true)
+		r.withoutChunks()
+		r.scope.Detach(r.streamer, r.wrappers...) // which leaves the other owners
 		r.visit.Unpin()
 	} else if r.route == nil {
 		r.visit.Drop(r.table.hold)
 	}
+	if u := r.wire.upload; u != nil {
+		if !streaming {
+			u.shut()
+		}
+		if !u.whole.Load() {
+			r.wire.last(r.c.Context())
+		}
+	}
+	r.beginWriting(streaming)
+}
+
+// beginWriting notes that a cut must now break the response.
+func (r *request) beginWriting(streaming bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.handled = true
 	if r.cut && streaming {
-		r.conn.abort()
+		r.wire.abort()
 	}
 }
 
@@ -184,7 +226,9 @@ func (r *request) Cut() {
 	defer r.mu.Unlock()
 	r.cut = true
 	if r.handled && !r.closed {
-		r.conn.abort()
+		r.wire.abort()
+	} else if !r.closed {
+		r.wire.upload.interrupt()
 	}
 }
 
@@ -196,6 +240,9 @@ func (r *request) Close() error {
 	r.mu.Unlock()
 	if again {
 		return nil
+	}
+	if !r.again {
+		r.wire.upload.shut()
 	}
 	for _, s := range r.bodies {
 		s.finish()
@@ -209,6 +256,6 @@ func (r *request) Close() error {
 	*r.progress = progress{}
 	r.server.spare.Put(r.progress)
 	r.progress = nil
-	r.conn.done(r)
+	r.wire.conn.done(r)
 	return nil
 }

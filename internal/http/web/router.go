@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/gofiber/fiber/v2"
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/base/source"
@@ -25,8 +26,28 @@ type Router struct {
 	handlers []fiber.Handler
 	names    []string // of the middleware that its routes name
 	groups   []uint64 // outermost first
+	Traits   Traits   // of its routes
 	at       string   // if set, it is given instead of the caller's place
 }
+
+// Traits are what a view of a router says about its routes.
+type Traits struct {
+	BodyLimit  int64 // 0 for the setting, and below that for none
+	StreamBody bool
+	HTTP2      bool
+	Tentative  *Tentative
+	mount      bool
+}
+
+// With returns the same router, with the traits changed.
+func (r *Router) With(change func(*Traits)) *Router {
+	view := *r
+	change(&view.Traits)
+	return &view
+}
+
+// Server returns the one that the router adds to.
+func (r *Router) Server() *Server { return r.server }
 
 // At returns the same router, with place as that of its registrations.
 func (r *Router) At(place string) *Router {
@@ -57,6 +78,8 @@ func (s *registration) String() string {
 
 type route struct {
 	registration
+	Traits
+	native  bool // its last handler is one of net/http
 	method  string
 	pattern pattern
 	names   []string
@@ -95,7 +118,7 @@ func (r *Router) Add(at source.Pos, method, path string, handlers []fiber.Handle
 	if len(r.names) > 0 {
 		event.Detail = "with " + strings.Join(r.names, ", ")
 	}
-	rt := &route{method: method, names: r.names, groups: r.groups}
+	rt := &route{method: method, names: r.names, groups: r.groups, Traits: r.Traits}
 	rt.handlers = slices.Concat(r.handlers, handlers)
 	var err error
 	switch {
@@ -103,9 +126,12 @@ func (r *Router) Add(at source.Pos, method, path string, handlers []fiber.Handle
 		err = errors.New(`a simple plugin may not add routes; make its type "module"`)
 	case method != MethodAll && !slices.Contains(fiber.DefaultMethods, method):
 		err = fmt.Errorf("unknown method; use one of %s", strings.Join(fiber.DefaultMethods, ", "))
+	case rt.HTTP2 && r.server.cfg.Transport != stdTransport:
+		err = fmt.Errorf("it needs HTTP/2; set http.transport to %q", stdTransport)
 	case len(handlers) == 0:
 		err = errors.New("it has no handler")
 	default:
+		rt.native = nativeOf(lo.LastOrEmpty(handlers)) != nil
 		rt.pattern, err = parsePattern(path)
 		err = errors.Join(err, checkHandlers(rt.handlers))
 	}
@@ -133,7 +159,7 @@ func (r *Router) invalid(event journal.Event, err error) *kernel.Effect {
 
 func checkHandlers(handlers []fiber.Handler) error {
 	for i, h := range handlers {
-		if a := actionOf(h); h == nil || a != nil && a.run == nil {
+		if a := actionOf(h); h == nil || a != nil && a.run == nil || nativeOf(h) != nil && nativeOf(h).handler == nil {
 			return fmt.Errorf("handler %d of %d is nil", i+1, len(handlers))
 		}
 	}

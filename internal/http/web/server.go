@@ -1,10 +1,12 @@
 package web
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"reflect"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -28,8 +30,15 @@ type Server struct {
 	table  atomic.Pointer[table] // nil while stale or not serving
 	spare  *sync.Pool            // of *progress
 
+	stopping chan struct{}
+
+	// Set by Configure.
+	cfg     Config
+	fiber   fiber.Config
+	tls     *tls.Config // nil without
+	proxies *proxies    // nil without
+
 	// Guarded by the kernel's lock.
-	cfg        Config
 	routes     index[string, *route]
 	owned      index[*kernel.Owner, *route] // the same, oldest first
 	middleware index[string, *middleware]
@@ -47,16 +56,33 @@ func NewServer(k *kernel.Kernel, reg *scope.Registry) *Server {
 		routes: index[string, *route]{}, owned: index[*kernel.Owner, *route]{}, middleware: index[string, *middleware]{},
 		catchers: map[*kernel.Owner]*catcher{}, guards: map[string]*guard{},
 	}
+	s.info.server, s.stopping = s, make(chan struct{})
 	reg.Allow(reflect.TypeFor[*fiber.Ctx]())
 	k.Join(s)
 	return s
 }
 
-// Configure sets the config. Call it before the first commit.
-func (s *Server) Configure(cfg Config) {
-	s.k.Lock()
-	defer s.k.Unlock()
+// Configure takes the settings, whose paths start from dir, and main's options. Call it before any owner is built.
+func (s *Server) Configure(cfg Config, dir string, options []*FiberConfig) (err error) {
+	if path, unix := strings.CutPrefix(cfg.Addr, unixPrefix); unix && path[0] != '@' {
+		cfg.Addr = unixPrefix + inDir(dir, path)
+	}
 	s.cfg = cfg
+	s.proxies, err = parseProxies(cfg)
+	s.fiber = fiber.Config{Immutable: true, BodyLimit: cfg.BodyLimit, ErrorHandler: s.handleError, DisableStartupMessage: true}
+	for _, o := range options {
+		err = errors.Join(err, o.applyTo(&s.fiber))
+	}
+	if err != nil || cfg.TLS.Cert == "" || !cfg.Listen {
+		return err
+	}
+	files := &certificates{TLS: cfg.TLS, dir: dir, log: s.k.Log, protocols: []string{"http/1.1"}}
+	if cfg.Transport == stdTransport {
+		files.protocols = []string{"h2", "http/1.1"}
+	}
+	s.tls = &tls.Config{GetConfigForClient: files.forClient}
+	_, err = files.load()
+	return err
 }
 
 // Prepare checks the routes and middleware of next.
@@ -136,9 +162,9 @@ func (s *Server) pickRoutes(set *kernel.Set) []*route {
 	if slices.ContainsFunc(routes, func(rt *route) bool {
 		return rt.effect.Stage != routes[0].effect.Stage || rt.effect.Stage >= order.Running
 	}) {
-		return kernel.Pick(set, routes, func(rt *route) *kernel.Effect { return rt.effect })
+		routes = kernel.Pick(set, routes, func(rt *route) *kernel.Effect { return rt.effect })
 	}
-	return routes
+	return sinkMounts(routes)
 }
 
 // served reports whether what o registers takes effect at once, with no commit to check it.

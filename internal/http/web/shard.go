@@ -100,8 +100,13 @@ func (s *shard) find(path []byte) *fiber.App {
 
 // newApp returns an app with the global middleware and these routes. Unless they are all of the
 // table's, it has checkpoints wherever a request may turn out to need another.
-func (t *table) newApp(rows []*row, whole bool) *fiber.App {
-	app := fiber.New(t.config)
+func (t *table) newApp(rows []*row, whole bool, moreMethods ...string) *fiber.App {
+	config, methods := t.config, fiber.DefaultMethods
+	if len(moreMethods) > 0 {
+		methods = slices.Concat(methods, moreMethods)
+		config.RequestMethods = methods
+	}
+	app := fiber.New(config)
 	var global []any
 	for _, p := range t.global {
 		global = append(global, unlessScout(t.globalStep(p)))
@@ -125,12 +130,13 @@ func (t *table) newApp(rows []*row, whole bool) *fiber.App {
 		} else if len(rows) > shardSize {
 			chain = e.scouted(chain)
 		}
-		for _, method := range fiber.DefaultMethods {
+		for _, method := range methods {
 			if e.answers(method) && (method == e.method || method != fiber.MethodHead || !heads[e.pattern.key]) {
 				app.Add(method, e.pattern.text, chain...)
 			}
 		}
 	}
+	t.excuseTentative(app)
 	app.Handler() // builds Fiber's tree
 	return app
 }

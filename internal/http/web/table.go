@@ -22,6 +22,7 @@ type table struct {
 	late     []*placed // may be still to run when a route is chosen
 	lapsed   map[string]*guard
 	rows     []*row
+	special  []*row // those with traits, or with a net/http handler
 	catchers map[*kernel.Owner]*catcher
 	root     *shard
 	whole    func() *fiber.App // has every route
@@ -42,7 +43,7 @@ type row struct {
 func (s *Server) build(l *lineup, routes []*route) *table {
 	t := &table{
 		lineup:   l,
-		config:   fiber.Config{Immutable: true, BodyLimit: s.cfg.BodyLimit, ErrorHandler: s.handleError, DisableStartupMessage: true},
+		config:   s.fiber,
 		lapsed:   lo.PickBy(s.guards, func(_ string, g *guard) bool { return g.lapsed }),
 		catchers: lo.PickBy(s.catchers, func(o *kernel.Owner, _ *catcher) bool { return l.set.Has(o) }),
 		rows:     make([]*row, len(routes)),
@@ -60,6 +61,9 @@ func (s *Server) build(l *lineup, routes []*route) *table {
 	for i, rt := range routes {
 		rows[i] = row{route: rt, index: i}
 		t.rows[i] = &rows[i]
+		if rt.native || rt.Traits != (Traits{}) {
+			t.special = append(t.special, &rows[i])
+		}
 		if i == 0 || rt.owner() != routes[i-1].owner() {
 			t.owners = append(t.owners, rt.owner())
 		}
@@ -125,6 +129,13 @@ func (t *table) chain(e *row) (handlers []fiber.Handler) {
 	}
 	for _, h := range e.handlers {
 		handlers = append(handlers, t.step(&e.registration, h))
+	}
+	if e.readsLazily() {
+		last := lo.LastOrEmpty(handlers)
+		handlers[len(handlers)-1] = func(c *fiber.Ctx) error {
+			requestOf(c).openBody(e.route)
+			return last(c)
+		}
 	}
 	return handlers
 }

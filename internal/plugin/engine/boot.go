@@ -72,7 +72,7 @@ func (b *Boot) Configure(payloads []any) (err error) {
 	}
 	b.inventory.sets = store.Sets()
 	b.applyCore(store)
-	if err := b.front.Configure(store); err != nil {
+	if err := b.front.Configure(store, payloads); err != nil {
 		return err
 	}
 	if err := all.phase(order.ConfigDidLoad)(ctx); err != nil {

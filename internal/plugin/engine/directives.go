@@ -66,6 +66,8 @@ func checkPlacement(payloads []any) error {
 			what, at = "app.Dir", p.At
 		case *LogHandler:
 			what, at = "app.LogHandler", p.At
+		case interface{ MainOnly() (option, at string) }:
+			what, at = p.MainOnly()
 		case *settings.Override:
 			what, at = "apptest.Set", p.At
 		default:

@@ -46,11 +46,13 @@ var (
 // Front is what the packages above this one add to the host: the server, and the public types.
 type Front interface {
 	Sections() []*settings.Section
-	Configure(*settings.Store) error
+	Configure(store *settings.Store, payloads []any) error
 	// Constructors returns the providers of what the host gives to a plugin.
 	Constructors(*Instance) []any
 	// Listen opens the port, or does the part of that which falls to a master's child.
 	Listen(context.Context) error
+	// Linger comes first in a stop, and may put the rest off.
+	Linger(context.Context)
 	Shutdown(context.Context) error
 }
 

@@ -103,7 +103,11 @@ func (b *Boot) Stop(ctx context.Context) error {
 	if !b.turn.state.CompareAndSwap(running, stopped) {
 		return nil
 	}
-	ctx, cancel := share(ctx, 0.95)
+	delay, cancel := share(ctx, 0.5)
+	b.front.Linger(delay)
+	cancel()
+	b.k.Stopping()
+	ctx, cancel = share(ctx, 0.95)
 	defer cancel()
 	if deadline, ok := ctx.Deadline(); ok {
 		b.k.StopBy(deadline)

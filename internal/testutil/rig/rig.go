@@ -101,7 +101,7 @@ func (m *Machine) child(role bus.Role, slot int, more []fx.Option) (*Process, *n
 	self, ready := bus.Process{Machine: m.id, Role: role, Slot: slot, PID: m.pids}, make(chan struct{})
 	close(ready)
 	p := &Process{ID: self.ID()}
-	c := &node.Child{Self: self, Started: m.started, Bus: wire{m.hub.Join(self), &p.Cut}, Ready: ready, Bind: func(string) error { return nil }}
+	c := &node.Child{Self: self, Started: m.started, Bus: wire{m.hub.Join(self), &p.Cut}, Ready: ready, Bind: func(string, bool) error { return nil }}
 	for _, option := range more {
 		if l, ok := option.(listening); ok {
 			c.Listener = l.Listener
