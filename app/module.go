@@ -57,6 +57,10 @@ func Dir(path string) fx.Option {
 	return directive.New(&engine.Dir{Path: path, At: source.Caller().String()})
 }
 
+// NoServer is for a program that serves no HTTP, such as a command or a worker. It opens no port,
+// and writes no trace unless host.runDir is set. It reads a .env only from a folder that [Dir] names.
+func NoServer() fx.Option { return directive.New(&engine.NoServer{At: source.Caller().String()}) }
+
 // LogHandler sends the logs of the host, main and the plugins to h, instead of to standard error.
 // For slog's built-in handler it writes slog's text format to the same place, so that slog.SetDefault makes no loop.
 func LogHandler(h slog.Handler) fx.Option {

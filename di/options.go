@@ -3,6 +3,7 @@ package di
 import (
 	"reflect"
 	"slices"
+	"strconv"
 
 	"go.uber.org/fx"
 
@@ -44,12 +45,31 @@ func Transient(constructors ...any) fx.Option {
 	})
 }
 
+// Borrowed marks a constructor for [PerRequest] or [Transient] whose result belongs to something
+// else, such as a pool that it looks up. The result is never closed.
+func Borrowed(constructor any) any { return &scope.Borrowed{Func: constructor} }
+
 // Export shares a service, of any lifetime, that this plugin or main provides.
 // An exported singleton is built at load, whether or not anyone takes it.
-func Export[T any](v Visibility) fx.Option {
-	return directive.New(&scope.Export{
-		Type: reflect.TypeFor[T](), Visibility: scope.Visibility(v), At: source.Caller().String(),
-	})
+func Export[T any](v Visibility) fx.Option { return export(ref[T]("", ""), v, source.Caller()) }
+
+// ExportNamed is [Export] for a singleton that is provided, and taken, with the tag `name:"..."`.
+func ExportNamed[T any](name string, v Visibility) fx.Option {
+	return export(ref[T]("name", name), v, source.Caller())
+}
+
+// ExportGroup shares the members that this plugin or main has in a value group. They join that group
+// in the plugins that depend on it, and can be had with [Group] and [ImportGroup].
+func ExportGroup[T any](group string, v Visibility) fx.Option {
+	return export(ref[T]("group", group), v, source.Caller())
+}
+
+func ref[T any](tag, label string) scope.Ref {
+	return scope.Ref{Type: reflect.TypeFor[T](), Tag: tag, Label: label}
+}
+
+func export(r scope.Ref, v Visibility, at source.Pos) fx.Option {
+	return directive.New(&scope.Export{Ref: r, Visibility: scope.Visibility(v), At: at.String()})
 }
 
 // Import provides a plugin's [Public] singleton to main's singletons and invokes. That pins the
@@ -57,6 +77,26 @@ func Export[T any](v Visibility) fx.Option {
 // import. Like any fx.Provide, it may be given only once for a type.
 func Import[T any]() fx.Option {
 	at := source.Caller().String()
-	return directive.New(&scope.Import{Type: reflect.TypeFor[T](), At: at},
-		fx.Provide(func(from *scope.Imports) (T, error) { return scope.Take[T](from, at) }))
+	return directive.New(&scope.Import{Ref: ref[T]("", ""), At: at},
+		fx.Provide(func(from *scope.Imports) (T, error) { return scope.Take[T](from, "", at) }))
+}
+
+// ImportNamed is [Import] for what [ExportNamed] exports.
+func ImportNamed[T any](name string) fx.Option {
+	at := source.Caller().String()
+	return importTagged(ref[T]("name", name), name, at, func(from *scope.Imports) (T, error) { return scope.Take[T](from, name, at) })
+}
+
+// ImportGroup adds the [Public] members of the plugins that load at boot to main's value group.
+// That pins those plugins. [Group] pins nothing.
+func ImportGroup[T any](group string) fx.Option {
+	return importTagged(ref[T]("group", group), group+",flatten", source.Caller().String(),
+		func(from *scope.Imports) ([]T, error) { return scope.TakeGroup[T](from, group) })
+}
+
+func importTagged(r scope.Ref, tag, at string, take any) fx.Option {
+	if !r.Valid() {
+		return directive.New(&scope.Import{Ref: r, At: at}) // the host says what is wrong
+	}
+	return directive.New(&scope.Import{Ref: r, At: at}, fx.Provide(fx.Annotate(take, fx.ResultTags(r.Tag+":"+strconv.Quote(tag)))))
 }

@@ -13,6 +13,11 @@ import (
 // the singletons that those take or that it exports, and what is exported to it.
 func Get[T any](ctx context.Context) (T, error) { return scope.Get[T](ctx) }
 
+// Group returns the members of a value group that are loaded now, in load order, with main's last.
+// Those are the ones that [ExportGroup] makes [Public], in any plugin, and those that it exports to
+// the plugin whose code was given ctx. They stay open for as long as the scope of ctx does.
+func Group[T any](ctx context.Context, group string) ([]T, error) { return scope.Group[T](ctx, group) }
+
 // Scopes opens scopes without HTTP, for jobs and tests. The host provides one to main and to
 // every plugin.
 type Scopes scope.Scopes

@@ -100,15 +100,15 @@ func (r *Router) with(change func(*web.Traits)) *Router { return (*Router)(r.inn
 func (r *Router) Server() *Server { return (*Server)(r.inner().Server().Public()) }
 
 // Group returns a router whose routes are under prefix, and run handlers before their own.
-// Other routes are no part of the group, whatever their paths.
+// Other routes are no part of the group, whatever their paths: one under the prefix is a finding.
 func (r *Router) Group(prefix string, handlers ...fiber.Handler) *Router {
-	return (*Router)(r.inner().Group(prefix, nil, handlers))
+	return (*Router)(r.inner().Group(source.Caller(), prefix, nil, handlers))
 }
 
 // With returns a group whose routes name middleware, which may be another plugin's. It runs once
 // for each of their requests, whatever its Match and Ignore, and they are never served without it.
 func (r *Router) With(middleware ...string) *Router {
-	return (*Router)(r.inner().Group("", middleware, nil))
+	return (*Router)(r.inner().Group(source.Caller(), "", middleware, nil))
 }
 
 // At returns the same router, but the journal and errors give place, such as "greeter/index.js:4",

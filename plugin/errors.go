@@ -29,8 +29,10 @@ var (
 	ErrNotLoaded = engine.ErrNotLoaded
 	// ErrRequired is for an unload, without [Cascade], of a plugin that others require.
 	ErrRequired = engine.ErrRequired
-	// ErrPinned is for a change to a plugin whose singleton main has imported.
+	// ErrPinned is for a change to a plugin whose singleton main has imported, or that is [Pinned].
 	ErrPinned = engine.ErrPinned
+	// ErrFinding is for a load that has a finding, under host.strict.
+	ErrFinding = kernel.ErrFinding
 	// ErrVetoed is for a change that a pluginWillLoad or pluginWillUnload handler refused.
 	ErrVetoed = engine.ErrVetoed
 	// ErrReentrant is for a change asked for by work that the change would have to wait for.

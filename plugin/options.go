@@ -30,6 +30,10 @@ func Exclusive() fx.Option {
 	return directive.New(&engine.Exclusive{At: source.Caller().String()})
 }
 
+// Pinned marks a plugin that registers on something which cannot forget it, such as a mux of main's.
+// A change that would unload or reload it fails with [ErrPinned].
+func Pinned() fx.Option { return directive.New(&engine.Pinned{At: source.Caller().String()}) }
+
 // Agent marks the options of a plugin, or of main, that run in the agent: once on a machine, however
 // many workers it has. In an app of one process they run there. The part has services and a
 // lifecycle of its own, and is loaded and unloaded with its plugin. It sees that plugin's config

@@ -87,7 +87,7 @@ func unloadAndGoBack(browser context.Context, t *testing.T) {
 	b.sees(".empty", "No routes")
 
 	for view, text := range map[string]string{
-		"Hooks": "didReady", "Middleware": "No middleware", "Services": "No services", "Boot": "build", "Config": "admin.addr",
+		"Hooks": "didReady", "Middleware": "No middleware", "Services": "No services", "Findings": "No findings", "Boot": "build", "Config": "admin.addr",
 		"Jobs": "No scheduled jobs", "Consumers": "No consumers", "Processes": "worker", "Functions": "Functions are off",
 	} {
 		b.open(view)

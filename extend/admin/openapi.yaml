@@ -25,7 +25,7 @@ paths:
         default: *problem
   /state:
     get:
-      summary: Plugins, hooks, routes, middleware and services at one moment
+      summary: Plugins, hooks, routes, middleware, services and findings at one moment
       parameters: &moment [*process, &at {$ref: "#/components/parameters/at"}]
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/State"}}}}
@@ -87,6 +87,13 @@ paths:
       parameters: *moment
       responses:
         "200": {description: OK, content: {application/json: {schema: &services {type: array, items: {$ref: "#/components/schemas/Service"}}}}}
+        default: *problem
+  /findings:
+    get:
+      summary: What has loaded, but is probably not what its author meant. The name is the code
+      parameters: *moment
+      responses:
+        "200": {description: OK, content: {application/json: {schema: *effects}}}
         default: *problem
   /config:
     get:
@@ -270,7 +277,7 @@ components:
         panels: {type: object, description: "Which of function, npm and schedule are loaded. That of npm has its mode", additionalProperties: *object}
     State:
       type: object
-      properties: {seq: *count, time: *time, plugins: *plugins, hooks: *hooks, routes: *routes, middleware: *effects, services: *services}
+      properties: {seq: *count, time: *time, plugins: *plugins, hooks: *hooks, routes: *routes, middleware: *effects, services: *services, findings: *effects}
     Plugin:
       type: object
       required: [name, state, dependencies, effects]

@@ -68,6 +68,7 @@ func (c *console) table() []route {
 		{pattern: "GET /routes", query: "at", serve: view(c, routesOf)},
 		{pattern: "GET /middleware", query: "at", serve: view(c, (*journal.State).Middleware)},
 		{pattern: "GET /services", query: "at", serve: view(c, servicesOf)},
+		{pattern: "GET /findings", query: "at", serve: view(c, (*journal.State).Findings)},
 		{pattern: "GET /config", serve: c.config},
 		{pattern: "GET /consumers", serve: c.consumers},
 		{pattern: "POST /consumers/skip", serve: c.skip},

@@ -47,6 +47,7 @@ type snapshot struct {
 	Routes     []routeView      `json:"routes"`
 	Middleware []journal.Effect `json:"middleware"`
 	Services   []serviceView    `json:"services"`
+	Findings   []journal.Effect `json:"findings"`
 }
 
 func (c *console) state(_ context.Context, call panel.Call) (any, error) {
@@ -55,7 +56,7 @@ func (c *console) state(_ context.Context, call panel.Call) (any, error) {
 		return nil, err
 	}
 	seq, at := s.Last()
-	return snapshot{seq, at, list(pluginsOf(s)), list(s.Hooks()), list(routesOf(s)), list(s.Middleware()), list(servicesOf(s))}, nil
+	return snapshot{seq, at, list(pluginsOf(s)), list(s.Hooks()), list(routesOf(s)), list(s.Middleware()), list(servicesOf(s)), list(s.Findings())}, nil
 }
 
 type pluginView struct {

@@ -86,6 +86,9 @@ func (s *State) Effects() []Effect { return lo.Map(s.served(), effectOf) }
 // Routes returns the routes in matching order. Their names read "GET /orders/:id".
 func (s *State) Routes() []Effect { return s.ofType("route") }
 
+// Findings returns what has loaded, but is probably not what its author meant. Their names are their codes.
+func (s *State) Findings() []Effect { return s.ofType("finding") }
+
 // Middleware returns the named middleware that is enabled, in the order in which it runs.
 func (s *State) Middleware() []Effect {
 	byName := lo.KeyBy(s.ofType("middleware"), func(e Effect) string { return e.Name })

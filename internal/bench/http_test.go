@@ -2,7 +2,13 @@ package bench
 
 import (
 	"context"
+	"io"
+	nethttp "net/http"
+	"net/http/httptest"
 	"testing"
+
+	"github.com/tenonfx/tenon/config"
+	"github.com/tenonfx/tenon/plugin"
 
 	"github.com/gofiber/fiber/v2"
 	"go.uber.org/fx"
@@ -85,15 +91,16 @@ func share(tb testing.TB, clients []*client, n, depth int) {
 	}
 }
 
+func load(b *testing.B, addr string) {
+	clients := shoppers(b, addr)
+	b.ResetTimer()
+	share(b, clients, b.N, 1)
+	b.StopTimer()
+	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "req/s")
+}
+
 // BenchmarkHTTP measures throughput over loopback. Each client waits for its answer before it asks again.
 func BenchmarkHTTP(b *testing.B) {
-	load := func(b *testing.B, addr string) {
-		clients := shoppers(b, addr)
-		b.ResetTimer()
-		share(b, clients, b.N, 1)
-		b.StopTimer()
-		b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "req/s")
-	}
 	b.Run("fiber", func(b *testing.B) {
 		load(b, serveFiber(b, func(app *fiber.App) {
 			stock := newShopStock()
@@ -116,5 +123,24 @@ func BenchmarkHTTP(b *testing.B) {
 				return c.Next()
 			})
 		}))))
+	})
+}
+
+// BenchmarkMounted compares one net/http handler on a bare server and mounted, as BenchmarkHTTP does.
+func BenchmarkMounted(b *testing.B) {
+	mux := nethttp.NewServeMux()
+	mux.HandleFunc("GET /orders/{id}", func(w nethttp.ResponseWriter, _ *nethttp.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		_, _ = io.WriteString(w, orderJSON)
+	})
+	b.Run("bare", func(b *testing.B) {
+		server := httptest.NewServer(mux)
+		defer server.Close()
+		load(b, server.Listener.Addr().String())
+	})
+	b.Run("tenon", func(b *testing.B) {
+		load(b, serveTenon(b, fx.Options(
+			plugin.Setup(func(_ *hooks.List, cfg *config.Config) error { return cfg.Set("http.transport", "net/http") }),
+			asPlugin("shop", fx.Invoke(func(r *http.Router) { r.Mount("/orders", mux) })))))
 	})
 }

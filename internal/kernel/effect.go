@@ -226,6 +226,7 @@ func (o *Owner) UndoFrom(within *Span, from order.Stage) (undone []journal.Effec
 	}
 	if from == order.Setup {
 		o.life.Store(retired)
+		o.K.dropFindings(o)
 		o.set.Store(nil) // or each retired owner would keep all before it
 	}
 	return undone, errs

@@ -69,6 +69,7 @@ type Kernel struct {
 	instances atomic.Uint64
 	entries   sync.Map // by kind, a []*Entry that is copied on write
 	visits    visits
+	findings  findings
 	closing   sync.Mutex    // orders entering against the closing of drained owners
 	closes    atomic.Uint64 // counts the starts and the ends of those closings
 	idle      chan struct{} // nudges the one drain that can be running
@@ -78,6 +79,7 @@ type Kernel struct {
 func New(rec *recorder.Recorder, t Timeouts) *Kernel {
 	k := &Kernel{Journal: rec, Log: slog.Default(), idle: make(chan struct{}, 1)}
 	k.SetTimeouts(t)
+	k.findings.logged, k.findings.kept = map[string]bool{}, map[keptFinding]*Effect{}
 	k.Host, k.Main = k.NewOwner(HostName), k.NewOwner(MainName)
 	k.Host.life.Store(live)
 	k.current.Store(k.NewSet(nil))

@@ -49,6 +49,9 @@ func (s *Set) Has(o *Owner) bool {
 	return ok
 }
 
+// Rank returns the place of o in the load order.
+func (s *Set) Rank(o *Owner) int { return s.rank[o] }
+
 // Key returns the place of an effect within the set.
 func (s *Set) Key(e *Effect) order.Key {
 	return order.Key{Stage: e.Stage, Rank: s.rank[e.Owner], Seq: e.id}

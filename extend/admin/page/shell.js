@@ -4,6 +4,7 @@ import { boot } from "./boot.js";
 import { config } from "./config.js";
 import { consumers } from "./consumers.js";
 import { badge, button, fill, h, select, spacer } from "./dom.js";
+import { findings } from "./findings.js";
 import { functions } from "./functions.js";
 import { hooks } from "./hooks.js";
 import { jobs } from "./jobs.js";
@@ -18,7 +19,7 @@ import { pick } from "./stream.js";
 
 // The slider applies to the first group.
 const groups = {
-  Registered: { plugins, hooks, routes, middleware, services },
+  Registered: { plugins, hooks, routes, middleware, services, findings },
   History: { journal, boot },
   Operate: { functions, jobs, consumers, config, processes },
 };

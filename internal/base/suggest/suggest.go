@@ -3,6 +3,7 @@ package suggest
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
@@ -21,4 +22,13 @@ func Hint(name string, known []string) string {
 		return ""
 	}
 	return fmt.Sprintf("; did you mean %q?", best)
+}
+
+// Slip reports whether name is very likely a typo of known. It is stricter than Hint, for where name
+// may well be right: "smtp" is no slip for "http", nor "port" for "host".
+func Slip(name, known string) bool {
+	a, b := strings.ToLower(name), strings.ToLower(known)
+	d := levenshtein.ComputeDistance(a, b)
+	swapped := d == 2 && slices.Equal(slices.Sorted(slices.Values([]byte(a))), slices.Sorted(slices.Values([]byte(b))))
+	return name != known && (d == 0 || len(b) > 2 && len(a) > 2 && (swapped || a[0] == b[0] && d <= 1+len(b)/8))
 }

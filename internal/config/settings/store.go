@@ -48,6 +48,19 @@ func (s *Store) RunDir() string {
 	return filepath.Join(s.dir, cmp.Or(dir, "run"))
 }
 
+// Undeclared returns the top-level keys that belong to no section, each with where it was last set.
+func (s *Store) Undeclared() map[string]string {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	keys := map[string]string{}
+	for key, layers := range s.layers {
+		if s.sections[key] == nil {
+			keys[key] = layers[len(layers)-1].node.Where()
+		}
+	}
+	return keys
+}
+
 // Same reports whether a top-level key has the same value in both stores.
 func (s *Store) Same(other *Store, key string) bool {
 	return reflect.DeepEqual(s.plain(key), other.plain(key))

@@ -36,15 +36,21 @@ func (v variable) where(name string) string {
 	return fmt.Sprintf("variable %s (%s:%d)", name, dotenvName, v.line)
 }
 
-// ReadVars reads <dir>/.env, if there is one, and lays environ over it.
-// It neither reads nor changes the process's environment.
-func ReadVars(dir string, environ []string) (*Vars, error) {
+// ProcessVars returns environ alone.
+func ProcessVars(environ []string) *Vars {
 	v := &Vars{process: make(map[string]variable, len(environ))}
 	for _, entry := range environ {
 		if name, value, ok := strings.Cut(entry, "="); ok {
 			v.process[name] = variable{value: value}
 		}
 	}
+	return v
+}
+
+// ReadVars reads <dir>/.env, if there is one, and lays environ over it.
+// It neither reads nor changes the process's environment.
+func ReadVars(dir string, environ []string) (*Vars, error) {
+	v := ProcessVars(environ)
 	fsys := os.DirFS(cmp.Or(dir, "."))
 	// A folder of that name is somebody's Python environment.
 	if info, err := fs.Stat(fsys, dotenvName); errors.Is(err, fs.ErrNotExist) || err == nil && info.IsDir() {

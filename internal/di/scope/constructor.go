@@ -18,6 +18,7 @@ type constructor struct {
 	params   []*param
 	leaves   []*param // those of params, at any depth, that name a service
 	lends    bool     // it may take a context or a factory, which leads to its cell
+	forFx    bool     // dig calls it, for which a context is a service like any other
 	mayClose bool     // false if the result's type rules out a Close method
 }
 
@@ -44,6 +45,8 @@ func (k key) plain() bool { return k.name == "" && k.group == "" }
 func (k key) String() string {
 	if k.name != "" {
 		return fmt.Sprintf("%v[name=%q]", k.typ, k.name)
+	} else if k.group != "" {
+		return fmt.Sprintf("%v[group=%q]", k.typ.Elem(), k.group)
 	}
 	return k.typ.String()
 }
@@ -60,6 +63,13 @@ type param struct {
 func errorType() reflect.Type { return reflect.TypeFor[error]() }
 
 func parseConstructor(fn any) (*constructor, error) {
+	if borrowed, ok := fn.(*Borrowed); ok {
+		c, err := parseConstructor(borrowed.Func)
+		if err == nil {
+			c.mayClose = false
+		}
+		return c, err
+	}
 	if typed, ok := fn.(*Typed); ok {
 		return typed.parse()
 	}
@@ -97,7 +107,7 @@ func parseConstructor(fn any) (*constructor, error) {
 
 func (c *constructor) parse(p *param) error {
 	switch t := p.typ; {
-	case t == reflect.TypeFor[context.Context]() && p.plain():
+	case t == reflect.TypeFor[context.Context]() && p.plain() && !c.forFx:
 		p.from, c.lends = fromContext, true
 	case t.Kind() == reflect.Pointer && dig.IsIn(t.Elem()):
 		return fmt.Errorf("take the fx.In struct %v by value", t.Elem())

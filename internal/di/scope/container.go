@@ -18,9 +18,14 @@ type container interface {
 	Invoke(any, ...dig.InvokeOption) error
 }
 
-// provide adds get to c as the constructor of t. It reports false if c has one already.
-func provide(c container, t reflect.Type, get func() (reflect.Value, error), opts ...dig.ProvideOption) (bool, error) {
-	err := c.Provide(makeFactory(t, get).Interface(), opts...)
+// provide adds get to c as the constructor of k. It reports false if c has one already.
+func provide(c container, k key, get func() (reflect.Value, error), opts ...dig.ProvideOption) (bool, error) {
+	if k.group != "" {
+		opts = append(opts, dig.Group(k.group+",flatten"))
+	} else if k.name != "" {
+		opts = append(opts, dig.Name(k.name))
+	}
+	err := c.Provide(makeFactory(k.typ, get).Interface(), opts...)
 	if err != nil && strings.Contains(err.Error(), "already provided by") {
 		return false, nil
 	}

@@ -4,10 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/samber/lo"
 
+	"github.com/tenonfx/tenon/internal/base/peek"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
@@ -24,7 +26,7 @@ func (u *Unit) Explain(err error) error {
 
 // whyMissing says why u cannot have the type of that name. It goes by name, as dig's errors do.
 func (u *Unit) whyMissing(set *kernel.Set, name string) error {
-	switch err := u.heldByOther(set, name); {
+	switch _, err := u.heldByOther(set, name); {
 	case u.provides[name]:
 		return fmt.Errorf("%w: %s is a singleton that no request service of %v takes, or is fx.Private to an inner module: "+
 			"provide it with di.PerRequest, or take it as a parameter of a constructor that is", ErrNotVisible, name, u.owner)
@@ -40,9 +42,8 @@ func (u *Unit) whyMissing(set *kernel.Set, name string) error {
 		"or add a plugin that exports it to the dependencies of %q", ErrMissing, u.owner, name, u.owner.Name)
 }
 
-// heldByOther returns the visibility breach, if another owner in set has the type.
-func (u *Unit) heldByOther(set *kernel.Set, name string) error {
-	var holder *Unit
+// heldByOther returns another owner in set that has the value, if there is one, and the breach of visibility.
+func (u *Unit) heldByOther(set *kernel.Set, name string) (holder *Unit, _ error) {
 	for _, o := range set.Owners {
 		other := u.r.unitOf(o)
 		if other == nil || other.owner == u.owner {
@@ -50,25 +51,25 @@ func (u *Unit) heldByOther(set *kernel.Set, name string) error {
 		}
 		svc := other.named(name)
 		if svc != nil && svc.vis != private {
-			return u.notExportedTo(svc)
+			return other, u.notExportedTo(svc)
 		}
 		if (svc != nil || other.provides[name]) && (holder == nil || slices.Contains(u.deps, other)) {
 			holder = other
 		}
 	}
-	switch {
-	case holder == nil:
-		return nil
-	case strings.Contains(name, "[name="):
-		return fmt.Errorf("%w: %s is private to %v, and named values cannot be exported: give it a type of its own",
-			ErrNotVisible, name, holder.owner)
+	if holder == nil {
+		return nil, nil
 	}
-	return u.notExported(holder, name)
+	k, ok := lo.FindKeyBy(holder.wiring.providers, func(k key, _ []peek.Func) bool { return k.String() == name })
+	if !ok {
+		k = holder.named(name).key
+	}
+	return holder, u.notExported(holder, k)
 }
 
 func (u *Unit) named(name string) *service {
 	for _, svc := range u.own {
-		if svc.typ.String() == name || svc.life == Transient && factoryOf(svc.typ).String() == name {
+		if svc.key.String() == name || svc.life == Transient && factoryOf(svc.typ).String() == name {
 			return svc
 		}
 	}
@@ -83,7 +84,7 @@ func (u *Unit) notExportedTo(svc *service) error {
 	case svc.vis == Internal:
 		return fmt.Errorf("%w: %v exports %v only to plugins that depend on it: export it as di.Public", ErrNotVisible, owner, svc)
 	case svc.life == singleton:
-		return fmt.Errorf("%w: %v exports %v: add di.Import[%v]() to main", ErrNotVisible, owner, svc, svc.typ)
+		return fmt.Errorf("%w: %v exports %v: add %s to main", ErrNotVisible, owner, svc, importCall(svc.key))
 	}
 	return notImportable(svc)
 }
@@ -93,20 +94,41 @@ func notImportable(svc *service) error {
 		"take it in a di.PerRequest service, or with di.Get", ErrCaptured, svc, svc.unit.owner, svc.life)
 }
 
-func (u *Unit) notExported(holder *Unit, name string) error {
-	level, more := "di.Internal", ""
+func (u *Unit) notExported(holder *Unit, k key) error {
+	level, more := Internal, ""
 	if u.isMain() || holder.isMain() {
-		level = "di.Public"
+		level = Public
 	} else if !slices.Contains(u.deps, holder) {
 		more = fmt.Sprintf(", and %q to the dependencies of %q", holder.owner.Name, u.owner.Name)
 	}
-	return fmt.Errorf("%w: %s is private to %v: add di.Export[%s](%s) there%s", ErrNotVisible, name, holder.owner, name, level, more)
+	return fmt.Errorf("%w: %v is private to %v: add %s there%s", ErrNotVisible, k, holder.owner, exportCall(k, level), more)
+}
+
+// option names the one of package di that exports or imports k.
+func (k key) option(verb string) string {
+	if k.group != "" {
+		return fmt.Sprintf("di.%sGroup[%v]", verb, k.typ.Elem())
+	}
+	return fmt.Sprintf("di.%s%s[%v]", verb, lo.Ternary(k.name != "", "Named", ""), k.typ)
+}
+
+func (k key) call(verb string, args ...string) string {
+	if !k.plain() {
+		args = slices.Insert(args, 0, strconv.Quote(k.name+k.group))
+	}
+	return k.option(verb) + "(" + strings.Join(args, ", ") + ")"
+}
+
+func importCall(k key) string { return k.call("Import") }
+
+func exportCall(k key, v Visibility) string {
+	return k.call("Export", lo.Ternary(v == Public, "di.Public", "di.Internal"))
 }
 
 func ambiguous(same []*service) error {
 	places := lo.Map(same, func(svc *service, _ int) string { return fmt.Sprintf("%v (%s)", svc.unit.owner, svc.at) })
 	return fmt.Errorf("%w: %v is exported by %s: keep one of them, or give each a type of its own",
-		ErrAmbiguous, same[0].typ, strings.Join(places, " and "))
+		ErrAmbiguous, same[0].key, strings.Join(places, " and "))
 }
 
 func notReady(o *kernel.Owner) error {

@@ -55,7 +55,7 @@ func build(u *Unit, payloads []any) error {
 			}
 		}
 	}
-	if err := u.Provide(c); err != nil {
+	if err := u.Provide(c, nil); err != nil {
 		return err
 	}
 	return u.Link(c)
@@ -124,7 +124,7 @@ func (q *request) end() {
 }
 
 func perRequest(fns ...any) any { return &Constructors{Lifetime: PerRequest, Funcs: fns} }
-func public[T any]() any        { return &Export{Type: reflect.TypeFor[T](), Visibility: Public} }
+func public[T any]() any        { return &Export{Ref: Ref{Type: reflect.TypeFor[T]()}, Visibility: Public} }
 
 func must(t testing.TB, err error) {
 	t.Helper()

@@ -8,19 +8,23 @@ import (
 )
 
 // Export builds the singletons that the owner exports. Main calls it before the plugins are built.
-func (u *Unit) Export(*dig.Container) error {
+func (u *Unit) Export(c *dig.Container) error {
 	for _, svc := range u.own {
 		if svc.life != singleton || svc.linked.Load() {
 			continue
 		}
-		built, err := u.singleton(key{typ: svc.typ})
+		built, err := u.singleton(svc.key)
 		if err != nil {
-			return fmt.Errorf("%v: di.Export[%v] (%s): %w", u.owner, svc.typ, svc.at, u.Explain(err))
+			return fmt.Errorf("%v: %s (%s): %w", u.owner, svc.option("Export"), svc.at, u.Explain(err))
 		}
 		if built == nil {
 			return svc.nothingToExport()
 		}
-		svc.settle(built.value)
+		if svc.group != "" {
+			svc.settle(u.ownMembers(c, svc.key, built.value))
+		} else {
+			svc.settle(built.value)
+		}
 	}
 	return nil
 }
@@ -34,7 +38,7 @@ func (u *Unit) Link(c *dig.Container) error {
 		return err
 	}
 	for _, i := range u.imports {
-		if _, err := u.singleton(key{typ: i.Type}); err != nil {
+		if _, err := u.singleton(i.key()); err != nil {
 			return err
 		}
 	}
@@ -49,8 +53,10 @@ func (u *Unit) Link(c *dig.Container) error {
 		}
 	}
 	all := make(view, len(u.sees))
-	for _, svc := range u.sees {
-		all.add(svc)
+	for k, svc := range u.sees {
+		if k.plain() {
+			all.add(svc)
+		}
 	}
 	for k, svc := range u.fetched {
 		if k.plain() && svc != nil {
@@ -105,7 +111,7 @@ func (u *Unit) linkParam(p *param) error {
 		return fmt.Errorf("%v -> %v: %w", u.linking, p.key, u.Explain(err))
 	case dep != nil:
 		p.svc, p.from = dep, fromService
-	case err == nil && u.isMain() && p.plain():
+	case err == nil && u.isMain() && p.group == "":
 		p.from = fromPublic
 	case !p.optional:
 		return fmt.Errorf("%v -> %v: %w", u.linking, p.key, u.whyMissing(u.owner.Set(), p.String()))
@@ -118,7 +124,7 @@ func (u *Unit) singleton(k key) (*service, error) {
 	if svc, ok := u.fetched[k]; ok {
 		return svc, nil
 	}
-	svc := &service{typ: k.typ, unit: u}
+	svc := &service{key: k, unit: u}
 	defer u.push(svc)()
 	value, err := fetch(u.module, k)
 	if err != nil {

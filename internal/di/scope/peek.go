@@ -4,26 +4,19 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 
 	"go.uber.org/dig"
+	"go.uber.org/fx"
+
+	"github.com/tenonfx/tenon/internal/base/peek"
 )
 
 // This file holds all that relies on dig's unexported fields.
 
-// field returns a field of the struct that v is or points to, or no value if it has none such.
-func field(v reflect.Value, name string, kind reflect.Kind) reflect.Value {
-	v = reflect.Indirect(v)
-	if v.Kind() == reflect.Struct {
-		if f := v.FieldByName(name); f.Kind() == kind {
-			return f
-		}
-	}
-	return reflect.Value{}
-}
-
 func scopeOf(c container) reflect.Value {
 	if root, ok := c.(*dig.Container); ok {
-		return field(reflect.ValueOf(root), "scope", reflect.Pointer)
+		return peek.Member(reflect.ValueOf(root), "scope", reflect.Pointer)
 	}
 	return reflect.ValueOf(c)
 }
@@ -31,44 +24,91 @@ func scopeOf(c container) reflect.Value {
 // moduleOf returns the last fx.Module of that name directly under c, or else c. Only from there
 // are the module's decorators and its fx.Private constructors seen.
 func moduleOf(c *dig.Container, name string) container {
-	children := field(scopeOf(c), "childScopes", reflect.Slice)
+	children := peek.Member(scopeOf(c), "childScopes", reflect.Slice)
 	if !children.IsValid() || children.Type() != reflect.TypeFor[[]*dig.Scope]() {
 		return c
 	}
 	for i := children.Len() - 1; i >= 0; i-- {
-		if child := children.Index(i); field(child, "name", reflect.String).String() == name {
+		if child := children.Index(i); peek.Member(child, "name", reflect.String).String() == name {
 			return (*dig.Scope)(child.UnsafePointer())
 		}
 	}
 	return c
 }
 
-// providedTypes returns the names of the types that c has constructors for, in any module, without
-// a name or a group. dig.Visualize tells the same, at a fifth of the cost of building a plugin.
-func providedTypes(c *dig.Container) (map[string]bool, error) {
-	names := map[string]bool{}
-	for scopes := []reflect.Value{scopeOf(c)}; len(scopes) > 0; scopes = scopes[1:] {
-		providers, children := field(scopes[0], "providers", reflect.Map), field(scopes[0], "childScopes", reflect.Slice)
-		if !providers.IsValid() || !children.IsValid() {
-			return nil, errUnknownDig
-		}
-		key := reflect.New(providers.Type().Key()).Elem()
-		typ, name, group := field(key, "t", reflect.Interface), field(key, "name", reflect.String), field(key, "group", reflect.String)
-		if !typ.IsValid() || typ.Type() != reflect.TypeFor[reflect.Type]() || !name.IsValid() || !group.IsValid() {
-			return nil, errUnknownDig
-		}
-		// Through its address, since reflect won't copy out of an unexported field.
-		for it := reflect.NewAt(providers.Type(), providers.Addr().UnsafePointer()).Elem().MapRange(); it.Next(); {
-			key.SetIterKey(it)
-			if name.Len()+group.Len() == 0 && it.Value().Len() > 0 {
-				names[(*(*reflect.Type)(typ.Addr().UnsafePointer())).String()] = true
-			}
-		}
-		for i := range children.Len() {
-			scopes = append(scopes, children.Index(i))
+// scopesOf returns c's scope, and those of all its modules.
+func scopesOf(c *dig.Container) []reflect.Value {
+	scopes := []reflect.Value{scopeOf(c)}
+	for i := 0; i < len(scopes); i++ {
+		scopes = append(scopes, peek.Each(scopes[i], "childScopes")...)
+	}
+	return scopes
+}
+
+// eachKey calls fn for the entries of one of a scope's maps. It reports false if there is no such map.
+func eachKey(scope reflect.Value, table string, fn func(key, reflect.Value)) bool {
+	entries := peek.Member(scope, table, reflect.Map)
+	if !entries.IsValid() {
+		return false
+	}
+	k := reflect.New(entries.Type().Key())
+	typ, name, group := peek.Field[reflect.Type](k.Interface(), "t"), peek.Field[string](k.Interface(), "name"), peek.Field[string](k.Interface(), "group")
+	if typ == nil || name == nil || group == nil {
+		return false
+	}
+	for it := entries.MapRange(); it.Next(); {
+		k.Elem().SetIterKey(it)
+		if *group != "" {
+			fn(groupKey(*typ, *group), it.Value())
+		} else {
+			fn(key{typ: *typ, name: *name}, it.Value())
 		}
 	}
-	return names, nil
+	return true
+}
+
+// readWiring lists the functions of c and of its app. dig.Visualize tells some of that, at a fifth
+// of the cost of building a plugin.
+func readWiring(c *dig.Container, app fx.Shutdowner) (*wiring, error) {
+	g := &wiring{providers: map[key][]peek.Func{}, decorators: map[key][]peek.Func{}, decorated: map[key]string{}}
+	var outermost []peek.Func
+	g.invokes, outermost = peek.Funcs(app)
+	note := func(in map[key][]peek.Func, k key, node reflect.Value, field string) peek.Func {
+		f := peek.Func{At: peek.Place(peek.Member(node, "location", reflect.Pointer))}
+		if typ := peek.Member(node, field, reflect.Interface); typ.IsValid() {
+			f.Type, _ = reflect.TypeAssert[reflect.Type](typ)
+		}
+		in[k] = append(in[k], f)
+		return f
+	}
+	for i, scope := range scopesOf(c) {
+		if !eachKey(scope, "providers", func(k key, nodes reflect.Value) {
+			for j := range nodes.Len() {
+				note(g.providers, k, nodes.Index(j), "ctype")
+			}
+		}) {
+			return nil, errUnknownDig
+		}
+		eachKey(scope, "decorators", func(k key, node reflect.Value) {
+			f := note(g.decorators, k, node, "dtype")
+			if at := slices.IndexFunc(outermost, func(o peek.Func) bool { return o.Type == f.Type }); i == 0 && at >= 0 {
+				g.decorated[k] = outermost[at].At
+			}
+		})
+	}
+	return g, nil
+}
+
+// builtMembers returns the members of a group in the order in which c built them. dig hands them out shuffled.
+func builtMembers(c *dig.Container, group key) (members []reflect.Value) {
+	for _, scope := range scopesOf(c) {
+		eachKey(scope, "groups", func(k key, values reflect.Value) {
+			if built, ok := reflect.TypeAssert[[]reflect.Value](values); ok && k == group {
+				members = append(members, built...)
+			}
+		})
+	}
+	return members
 }
 
 var errUnknownDig = errors.New("cannot list what the container provides: this version of dig is not supported")
@@ -98,13 +138,13 @@ func uncache(c container, t reflect.Type, get func() (reflect.Value, error)) err
 
 // decoratorState returns where c notes whether the decorator of t has run, or nil.
 func decoratorState(c container, t reflect.Type) *int {
-	decorators := field(scopeOf(c), "decorators", reflect.Map)
+	decorators := peek.Member(scopeOf(c), "decorators", reflect.Map)
 	if !decorators.IsValid() {
 		return nil
 	}
 	want := reflect.ValueOf(factoryOf(t))
 	for it := decorators.MapRange(); it.Next(); {
-		typ, state := field(it.Value(), "dtype", reflect.Interface), field(it.Value(), "state", reflect.Int)
+		typ, state := peek.Member(it.Value(), "dtype", reflect.Interface), peek.Member(it.Value(), "state", reflect.Int)
 		if typ.IsValid() && state.CanAddr() && typ.Elem().Equal(want) {
 			return (*int)(state.Addr().UnsafePointer())
 		}

@@ -5,19 +5,25 @@ import (
 	"reflect"
 	"slices"
 
+	"github.com/samber/lo"
 	"go.uber.org/dig"
+	"go.uber.org/fx"
 )
 
 // Provide puts into c what the owner's singletons may take, and for what they may not, a
 // constructor that says why. Call it after the owner's own provides and before any invoke.
-func (u *Unit) Provide(c *dig.Container) (err error) {
+func (u *Unit) Provide(c *dig.Container, app fx.Shutdowner) (err error) {
 	u.module = c
 	if !u.isMain() {
 		u.module = moduleOf(c, u.owner.Name)
 	}
-	u.provides, err = providedTypes(c)
+	u.wiring, err = readWiring(c, app)
 	if err != nil {
 		return fmt.Errorf("%v: %w", u.owner, err)
+	}
+	u.provides, u.asks = make(map[string]bool, len(u.wiring.providers)), u.demands()
+	for k := range u.wiring.providers {
+		u.provides[k.String()] = true
 	}
 	if err := u.overrideSingletons(c); err != nil {
 		return err
@@ -34,8 +40,11 @@ func (u *Unit) Provide(c *dig.Container) (err error) {
 		}
 		// What the owner provides itself shadows what it is offered.
 		if added {
-			u.sees[svc.typ] = svc
+			u.sees[svc.key] = svc
 		}
+	}
+	if err := u.receiveGroups(c); err != nil {
+		return err
 	}
 	u.owner.Services.Store(u)
 	return nil
@@ -57,7 +66,7 @@ func (u *Unit) overrideSingletons(c *dig.Container) error {
 
 func (u *Unit) provideOwn(c *dig.Container, svc *service) error {
 	if svc.life == singleton {
-		if !u.provides[svc.typ.String()] {
+		if !u.provides[svc.key.String()] {
 			return svc.nothingToExport()
 		}
 		return nil
@@ -70,38 +79,41 @@ func (u *Unit) provideOwn(c *dig.Container, svc *service) error {
 }
 
 func (s *service) nothingToExport() error {
-	return fmt.Errorf("%v: di.Export[%v] (%s): %w: an owner exports only what it provides itself: "+
-		"add a constructor of that type with fx.Provide, di.PerRequest or di.Transient",
-		s.unit.owner, s.typ, s.at, ErrMissing)
+	return fmt.Errorf("%v: %s (%s): %w: an owner exports only what it provides itself: add a constructor of %v with %s",
+		s.unit.owner, s.option("Export"), s.at, ErrMissing, s.key, lo.Ternary(s.plain(), "fx.Provide, di.PerRequest or di.Transient", "fx.Provide"))
+}
+
+// sources returns the units whose exports come to u.
+func (u *Unit) sources() []*Unit {
+	if main := u.r.main; main != nil && main != u {
+		return slices.Concat([]*Unit{main}, u.deps)
+	}
+	return u.deps
 }
 
 // offered returns one service for each type that comes to u from outside.
 func (u *Unit) offered() []*service {
-	from := u.deps
-	if main := u.r.main; main != nil && main != u {
-		from = slices.Concat([]*Unit{main}, from)
-	}
-	var types []reflect.Type
-	byType := map[reflect.Type][]*service{}
+	var types []key
+	byType := map[key][]*service{}
 	offer := func(svc *service) {
-		same := byType[svc.typ]
-		if u.sees[svc.typ] != nil || slices.Contains(same, svc) {
+		same := byType[svc.key]
+		if u.sees[svc.key] != nil || slices.Contains(same, svc) {
 			return
 		}
 		if same == nil {
-			types = append(types, svc.typ)
+			types = append(types, svc.key)
 		}
-		byType[svc.typ] = append(same, svc)
+		byType[svc.key] = append(same, svc)
 	}
-	for _, dep := range from {
+	for _, dep := range u.sources() {
 		for _, svc := range dep.own {
-			if svc.vis != private {
+			if svc.vis != private && svc.group == "" {
 				offer(svc)
 			}
 		}
 	}
 	for _, t := range u.r.allowed {
-		svc := &service{typ: t, unit: u, life: given}
+		svc := &service{key: key{typ: t}, unit: u, life: given}
 		svc.linked.Store(true)
 		offer(svc)
 	}
@@ -110,7 +122,7 @@ func (u *Unit) offered() []*service {
 		same := byType[t]
 		offered[i] = same[0]
 		if len(same) > 1 {
-			offered[i] = &service{typ: t, unit: u, life: same[0].life, clash: ambiguous(same)}
+			offered[i] = &service{key: t, unit: u, life: same[0].life, clash: ambiguous(same)}
 		}
 	}
 	return offered
@@ -123,15 +135,15 @@ func (u *Unit) provideService(c *dig.Container, svc *service) (bool, error) {
 		opts = append(opts, dig.LocationForPC(svc.ctor.fn.Pointer()))
 	}
 	get := func() (reflect.Value, error) { return u.forSingleton(svc) }
-	added, err := provide(c, svc.typ, get, opts...)
-	if added && u.provides[svc.typ.String()] && u.module != container(c) {
-		added, err = provide(u.module, svc.typ, get, opts...) // it may be fx.Private there
+	added, err := provide(c, svc.key, get, opts...)
+	if added && u.provides[svc.key.String()] && u.module != container(c) {
+		added, err = provide(u.module, svc.key, get, opts...) // it may be fx.Private there
 	}
 	if added && svc.life == Transient {
 		if err := uncache(u.module, svc.typ, get); err != nil {
 			return false, u.invalid("di.Transient", svc.at, "only singletons can be decorated: %v", err)
 		}
-		_, err = provide(c, factoryOf(svc.typ), func() (reflect.Value, error) {
+		_, err = provide(c, key{typ: factoryOf(svc.typ)}, func() (reflect.Value, error) {
 			build, err := u.factory(svc)
 			return makeFactory(svc.typ, build), err
 		}, opts...)

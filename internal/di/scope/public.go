@@ -20,8 +20,16 @@ type exporters struct {
 	life Lifetime
 }
 
-func (r *Registry) exporters(t reflect.Type) exporters {
-	found, _ := r.publics.Load(t)
+// id is the key in a form that is quick to look up.
+func (k key) id() any {
+	if k.plain() {
+		return k.typ
+	}
+	return k
+}
+
+func (r *Registry) exporters(k key) exporters {
+	found, _ := r.publics.Load(k.id())
 	if e, ok := found.(*exporters); ok {
 		return *e
 	}
@@ -29,17 +37,17 @@ func (r *Registry) exporters(t reflect.Type) exporters {
 }
 
 func (r *Registry) publish(svc *service) {
-	was := r.exporters(svc.typ).services
-	r.publics.Store(svc.typ, &exporters{append(slices.Clip(was), svc), svc.unit.owner.Name, svc.life})
+	was := r.exporters(svc.key).services
+	r.publics.Store(svc.id(), &exporters{append(slices.Clip(was), svc), svc.unit.owner.Name, svc.life})
 }
 
 func (r *Registry) withdraw(svc *service) {
-	rest := slices.DeleteFunc(slices.Clone(r.exporters(svc.typ).services), func(s *service) bool { return s == svc })
-	r.publics.Store(svc.typ, &exporters{rest, svc.unit.owner.Name, svc.life})
+	rest := slices.DeleteFunc(slices.Clone(r.exporters(svc.key).services), func(s *service) bool { return s == svc })
+	r.publics.Store(svc.id(), &exporters{rest, svc.unit.owner.Name, svc.life})
 }
 
 // public returns the public service of type t in set, or nil.
-func (r *Registry) public(set *kernel.Set, t reflect.Type) (found *service, err error) {
+func (r *Registry) public(set *kernel.Set, t key) (found *service, err error) {
 	all := r.exporters(t).services
 	for _, svc := range all {
 		if !set.Has(svc.unit.owner) {
@@ -53,20 +61,17 @@ func (r *Registry) public(set *kernel.Set, t reflect.Type) (found *service, err 
 	return found, nil
 }
 
-// wanted returns the public type that a parameter of main asks for, itself or through a factory.
-func (r *Registry) wanted(p *param) reflect.Type {
-	t := product(p.typ)
-	if t == nil {
-		return p.typ
+// wanted returns the public value that a parameter of main asks for, itself or through a factory.
+func (r *Registry) wanted(p *param) key {
+	made := key{typ: product(p.typ)}
+	if made.typ != nil && p.plain() && r.exporters(made).life == Transient && r.exporters(p.key).last == "" {
+		return made
 	}
-	if e := r.exporters(t); e.life == Transient && r.exporters(p.typ).last == "" {
-		return t
-	}
-	return p.typ
+	return p.key
 }
 
 // noPublic says why main finds no t in set.
-func (r *Registry) noPublic(set *kernel.Set, t reflect.Type) error {
+func (r *Registry) noPublic(set *kernel.Set, t key) error {
 	if last := r.exporters(t).last; last != "" {
 		return fmt.Errorf("%w: %s exports %v, and is not loaded", ErrMissing, kernel.Describe(last), t)
 	}
@@ -98,11 +103,11 @@ func (u *Unit) checkPublic(set *kernel.Set, boot bool) error {
 			if p.from == fromPublic {
 				dep, err = u.r.public(set, u.r.wanted(p))
 				if err == nil && dep == nil && boot && !p.optional && !u.r.Away(u.r.wanted(p).String()) {
-					err = u.r.noPublic(set, p.typ)
+					err = u.r.noPublic(set, p.key)
 				}
 			}
 			if err != nil {
-				return fmt.Errorf("%v -> %v: %w", path, p.typ, err)
+				return fmt.Errorf("%v -> %v: %w", path, p.key, err)
 			}
 			if dep != nil {
 				if err := visit(path, dep); err != nil {
@@ -131,8 +136,8 @@ func (r *Registry) Resolvable(set *kernel.Set, o *kernel.Owner, t reflect.Type) 
 	if svc := u.view.Load().find(t); svc != nil {
 		return svc.clash
 	}
-	if u.isMain() && r.exporters(t).last != "" {
-		_, err := r.public(set, t)
+	if u.isMain() && r.exporters(key{typ: t}).last != "" {
+		_, err := r.public(set, key{typ: t})
 		return err
 	}
 	return u.whyMissing(set, t.String())
@@ -145,8 +150,8 @@ type Imports struct{ r *Registry }
 func (r *Registry) Imports() *Imports { return &Imports{r} }
 
 // Take returns the public singleton T, and pins its plugin. at is the place of the di.Import.
-func Take[T any](i *Imports, at string) (T, error) {
-	t, set := reflect.TypeFor[T](), i.r.k.Current()
+func Take[T any](i *Imports, name, at string) (T, error) {
+	t, set := key{typ: reflect.TypeFor[T](), name: name}, i.r.k.Current()
 	svc, err := i.r.public(set, t)
 	switch {
 	case err != nil:
@@ -162,14 +167,14 @@ func Take[T any](i *Imports, at string) (T, error) {
 		return value, nil
 	}
 	var zero T
-	return zero, fmt.Errorf("main: di.Import[%v] (%s): %w", t, at, err)
+	return zero, fmt.Errorf("main: %s (%s): %w", t.option("Import"), at, err)
 }
 
-func (r *Registry) importMissing(set *kernel.Set, t reflect.Type) error {
-	if err := r.main.heldByOther(set, t.String()); err != nil {
+func (r *Registry) importMissing(set *kernel.Set, k key) error {
+	if _, err := r.main.heldByOther(set, k.String()); err != nil {
 		return err
 	}
-	return fmt.Errorf("%w: no loaded plugin exports it: enable one that has di.Export[%v](di.Public)", ErrMissing, t)
+	return fmt.Errorf("%w: no loaded plugin exports it: enable one that has %s", ErrMissing, exportCall(k, Public))
 }
 
 // Pinned returns the types of o's singletons that main has imported.
@@ -177,7 +182,7 @@ func (r *Registry) Pinned(o *kernel.Owner) (types []string) {
 	if u := r.unitOf(o); u != nil {
 		for _, svc := range u.own {
 			if svc.pinned.Load() {
-				types = append(types, svc.typ.String())
+				types = append(types, svc.key.String())
 			}
 		}
 	}

@@ -24,7 +24,7 @@ type Registry struct {
 	overrides []*override
 
 	spare   sync.Pool // of *contents
-	publics sync.Map  // reflect.Type to *exporters; written under the kernel's lock
+	publics sync.Map  // key.id to *exporters; written under the kernel's lock
 
 	mu       sync.Mutex // guards detached; taken before any scope's lock
 	detached map[*Scope]struct{}
@@ -55,7 +55,17 @@ func (r *Registry) Main(payloads []any) (*Unit, error) {
 			return nil, err
 		}
 	}
-	u.imports = directive.Of[Import](payloads)
+	for _, p := range payloads {
+		i, ok := p.(*Import) // even one option that is given twice would double a group
+		if !ok {
+			continue
+		} else if !i.Valid() {
+			return nil, u.invalid(i.key().option("Import"), i.At, "%q is not a valid %s", i.Label, i.Tag)
+		} else if first := u.imported(i.key()); first != nil {
+			return nil, u.invalid(i.key().option("Import"), i.At, "it is imported at %s too; remove one", first.At)
+		}
+		u.imports = append(u.imports, i)
+	}
 	if err := u.declare(payloads); err != nil {
 		return nil, err
 	}
@@ -66,7 +76,7 @@ func (r *Registry) Main(payloads []any) (*Unit, error) {
 func (r *Registry) Plugin(o *kernel.Owner, payloads []any, deps []*Unit) (*Unit, error) {
 	u := r.newUnit(o, deps)
 	if imports := directive.Of[Import](payloads); len(imports) > 0 {
-		return nil, u.invalid(fmt.Sprintf("di.Import[%v]", imports[0].Type), imports[0].At,
+		return nil, u.invalid(imports[0].key().option("Import"), imports[0].At,
 			"only main imports; a plugin sees what its declared dependencies export")
 	}
 	if overrides := directive.Of[Override](payloads); len(overrides) > 0 {

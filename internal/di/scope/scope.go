@@ -51,19 +51,27 @@ func Get[T any](ctx context.Context) (T, error) {
 	return value, err
 }
 
-func get(ctx context.Context, t reflect.Type) (any, error) {
+// scopeIn returns the scope of ctx, and whose code was given that context. It is to get k.
+func scopeIn(ctx context.Context, k key) (*Scope, *kernel.Owner, error) {
 	var frame kernel.Frame
 	if ctx != nil {
 		frame = kernel.From(ctx)
 	}
 	s, _ := frame.Scope.(*Scope)
 	if s == nil {
-		return nil, fmt.Errorf("get %v: %w: pass a request's context, which is c.UserContext() in a handler, "+
-			"or open a scope with di.Scopes.Run", t, ErrNoScope)
+		return nil, nil, fmt.Errorf("get %v: %w: pass a request's context, which is c.UserContext() in a handler, "+
+			"or open a scope with di.Scopes.Run", k, ErrNoScope)
 	}
-	viewer := frame.Owner
-	if viewer == nil {
-		viewer = s.r.k.Main
+	if frame.Owner == nil {
+		return s, s.r.k.Main, nil
+	}
+	return s, frame.Owner, nil
+}
+
+func get(ctx context.Context, t reflect.Type) (any, error) {
+	s, viewer, err := scopeIn(ctx, key{typ: t})
+	if err != nil {
+		return nil, err
 	}
 	asker := s.asker(ctx)
 	svc, err := s.lookup(ctx, viewer, t, asker)
@@ -81,7 +89,7 @@ func get(ctx context.Context, t reflect.Type) (any, error) {
 
 // public returns the plugin's service that main gets as t, and enters that plugin. It returns nil if
 // t is optional and absent.
-func (s *Scope) public(ctx context.Context, t reflect.Type, asker *cell, optional bool) (svc *service, err error) {
+func (s *Scope) public(ctx context.Context, t key, asker *cell, optional bool) (svc *service, err error) {
 	if s.forSingleton {
 		return nil, lo.Ternary(optional, nil, unpinned(t))
 	}
@@ -143,7 +151,7 @@ func (s *Scope) lookup(ctx context.Context, viewer *kernel.Owner, t reflect.Type
 	if !u.isMain() {
 		return nil, u.whyMissing(cmp.Or(s.visit.Set(), s.r.k.Current()), t.String())
 	}
-	return s.public(ctx, t, asker, false)
+	return s.public(ctx, key{typ: t}, asker, false)
 }
 
 // enter keeps o's singletons open for as long as the scope is. The caller holds the lock.

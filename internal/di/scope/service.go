@@ -2,6 +2,7 @@ package scope
 
 import (
 	"reflect"
+	"strings"
 	"sync/atomic"
 )
 
@@ -39,17 +40,39 @@ type Constructors struct {
 	At       string
 }
 
-// Export is the payload of di.Export.
+// Borrowed is the result of di.Borrowed.
+type Borrowed struct{ Func any }
+
+// Ref names a value as an option does.
+type Ref struct {
+	Type  reflect.Type
+	Tag   string // "name" or "group", if it has a Label
+	Label string
+}
+
+func (r Ref) key() key {
+	if r.Tag == "group" {
+		return groupKey(r.Type, r.Label)
+	}
+	return key{typ: r.Type, name: r.Label}
+}
+
+// Valid reports whether the label is one that fx takes.
+func (r Ref) Valid() bool {
+	return r.Tag == "" || r.Label != "" && !strings.ContainsAny(r.Label, "`\"\\") && (r.Tag == "name" || !strings.Contains(r.Label, ","))
+}
+
+// Export is the payload of di.Export, di.ExportNamed and di.ExportGroup.
 type Export struct {
-	Type       reflect.Type
+	Ref
 	Visibility Visibility
 	At         string
 }
 
-// Import is the payload of di.Import.
+// Import is the payload of di.Import, di.ImportNamed and di.ImportGroup.
 type Import struct {
-	Type reflect.Type
-	At   string
+	Ref
+	At string
 }
 
 // Override is a payload of main that replaces a service, of any lifetime, in whichever owner has it.
@@ -61,7 +84,7 @@ type Override struct {
 
 // service is one type as one unit provides it.
 type service struct {
-	typ  reflect.Type
+	key
 	unit *Unit
 	life Lifetime
 	vis  Visibility
@@ -79,9 +102,9 @@ type service struct {
 
 func (s *service) String() string {
 	if s.at == "" {
-		return s.typ.String()
+		return s.key.String()
 	}
-	return s.typ.String() + " (" + s.at + ")"
+	return s.key.String() + " (" + s.at + ")"
 }
 
 // settle makes value all that the service ever yields.

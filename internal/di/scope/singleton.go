@@ -79,7 +79,7 @@ func linkOutsideRequest(svc *service) error {
 		}
 		for _, p := range last.needs() {
 			if p.from == fromPublic && !p.optional {
-				return fmt.Errorf("%v -> %w", path, unpinned(p.typ))
+				return fmt.Errorf("%v -> %w", path, unpinned(p.key))
 			}
 		}
 	}
@@ -91,7 +91,7 @@ func captured(path chain) error {
 		"or have it call di.Get with the request's context", ErrCaptured, path)
 }
 
-func unpinned(t reflect.Type) error {
+func unpinned(t key) error {
 	return fmt.Errorf("%v: %w: main does not provide it, and a plugin that does may be unloaded: "+
-		"provide it in main, or add di.Import[%v]()", t, ErrCaptured, t)
+		"provide it in main, or add %s", t, ErrCaptured, importCall(t))
 }

@@ -2,12 +2,13 @@ package scope
 
 import (
 	"cmp"
-	"fmt"
 	"reflect"
 	"slices"
 	"sync/atomic"
 
 	"go.uber.org/dig"
+
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/base/directive"
@@ -23,9 +24,12 @@ type Unit struct {
 	imports []*Import
 
 	// Fixed once Provide has returned.
-	own      []*service                // in declaration order
-	sees     map[reflect.Type]*service // its own, what is exported to it, and the given types
-	provides map[string]bool           // the names of the types that its fx options provide
+	own      []*service // in declaration order
+	wiring   *wiring
+	asks     []demand
+	received []*service       // the groups that are exported to it
+	sees     map[key]*service // its own, what is exported to it, and the given types
+	provides map[string]bool  // the names of the values that its fx options provide
 
 	// For the goroutine that builds the owner. Link drops them.
 	module  container        // the part of the container that has the owner's options
@@ -36,7 +40,7 @@ type Unit struct {
 }
 
 func (r *Registry) newUnit(o *kernel.Owner, deps []*Unit) *Unit {
-	return &Unit{r: r, owner: o, deps: deps, sees: map[reflect.Type]*service{}, fetched: map[key]*service{}}
+	return &Unit{r: r, owner: o, deps: deps, sees: map[key]*service{}, fetched: map[key]*service{}}
 }
 
 func (u *Unit) isMain() bool { return u == u.r.main }
@@ -55,7 +59,7 @@ func (u *Unit) declare(payloads []any) error {
 		}
 	}
 	for _, o := range u.r.overrides {
-		if svc := u.sees[o.Type]; svc != nil && svc.life != singleton {
+		if svc := u.sees[key{typ: o.Type}]; svc != nil && svc.life != singleton {
 			svc.settle(o.value)
 			o.used.Store(true)
 		}
@@ -80,44 +84,52 @@ func (u *Unit) addConstructor(decl *Constructors, fn any) error {
 	if err != nil {
 		return u.invalid(decl.Lifetime.option(), decl.At, "%v", err)
 	}
-	svc := &service{typ: ctor.fn.Type().Out(0), unit: u, life: decl.Lifetime, ctor: ctor}
+	svc := &service{key: key{typ: ctor.fn.Type().Out(0)}, unit: u, life: decl.Lifetime, ctor: ctor}
 	_, at := source.Func(ctor.fn.Interface())
 	svc.at = cmp.Or(at, decl.At)
-	if first := u.sees[svc.typ]; first != nil {
+	if first := u.sees[svc.key]; first != nil {
 		return u.invalid(decl.Lifetime.option(), decl.At, "%v has two constructors, at %s and %s; remove one", svc.typ, first.at, svc.at)
 	}
 	if slices.Contains(u.r.allowed, svc.typ) {
 		return u.invalid(decl.Lifetime.option(), decl.At, "the host provides %v; return a type of your own", svc.typ)
 	}
-	u.own, u.sees[svc.typ] = append(u.own, svc), svc
+	u.own, u.sees[svc.key] = append(u.own, svc), svc
 	return nil
 }
 
 func (u *Unit) addExport(e *Export) error {
-	call := fmt.Sprintf("di.Export[%v]", e.Type)
+	k := e.key()
+	call := k.option("Export")
 	switch {
+	case !e.Valid():
+		return u.invalid(call, e.At, "%q is not a valid %s", e.Label, e.Tag)
 	case e.Visibility != Internal && e.Visibility != Public:
 		return u.invalid(call, e.At, "the visibility must be di.Internal or di.Public")
 	case dig.IsIn(e.Type) || dig.IsOut(e.Type) || e.Type == errorType():
 		return u.invalid(call, e.At, "that type cannot be a service")
-	case slices.ContainsFunc(u.imports, func(i *Import) bool { return i.Type == e.Type }):
+	case u.imported(k) != nil:
 		return u.invalid(call, e.At, "main imports that type; let the plugins that need it depend on the one that exports it")
 	}
-	svc := u.sees[e.Type]
+	svc := u.sees[k]
 	if svc == nil {
-		svc = &service{typ: e.Type, unit: u, at: e.At}
-		u.own, u.sees[svc.typ] = append(u.own, svc), svc
+		svc = &service{key: k, unit: u, at: e.At}
+		u.own, u.sees[svc.key] = append(u.own, svc), svc
 	}
 	svc.vis = max(svc.vis, e.Visibility)
 	return nil
 }
 
+func (u *Unit) imported(k key) *Import {
+	found, _ := lo.Find(u.imports, func(i *Import) bool { return i.key() == k })
+	return found
+}
+
 func (u *Unit) record(svc *service) error {
 	spec := kernel.Spec{Event: journal.Event{
-		Type: "service", Name: svc.typ.String(), Detail: svc.life.String() + ", " + svc.vis.String(), At: svc.at,
+		Type: "service", Name: svc.key.String(), Detail: svc.life.String() + ", " + svc.vis.String(), At: svc.at,
 	}}
-	if svc.vis == Public && !u.isMain() {
-		spec.Offer = kernel.Offer{Kind: publicKind, Name: svc.typ.String()}
+	if (svc.vis == Public || svc.group != "") && !u.isMain() {
+		spec.Offer = kernel.Offer{Kind: publicKind, Name: svc.key.String()}
 		spec.Attach = func(*kernel.Effect) error { u.r.publish(svc); return nil }
 		spec.Detach = func() { u.r.withdraw(svc) }
 	}
@@ -126,13 +138,13 @@ func (u *Unit) record(svc *service) error {
 
 // find returns the service that a parameter asks for, itself or through a factory, if u knows it.
 func (u *Unit) find(p *param) (*service, origin) {
-	if !p.plain() {
+	if p.group != "" {
 		return nil, absent
 	}
-	if svc := u.sees[p.typ]; svc != nil {
+	if svc := u.sees[p.key]; svc != nil {
 		return svc, fromService
 	}
-	if svc := u.sees[product(p.typ)]; svc != nil && svc.life == Transient {
+	if svc := u.sees[key{typ: product(p.typ), name: p.name}]; svc != nil && svc.life == Transient {
 		return svc, fromFactory
 	}
 	return nil, absent

@@ -5,6 +5,7 @@ import (
 	"context"
 	"reflect"
 	"slices"
+	"strings"
 	"sync/atomic"
 
 	"github.com/tenonfx/tenon/internal/hooks/durable"
@@ -108,6 +109,37 @@ func (r *Registry) insertIn(set *kernel.Set, name string) *insert {
 		}
 	}
 	return nil
+}
+
+// Use is a handler, a consumer or a projection, with the insert of its hook.
+type Use struct {
+	Owner  *kernel.Owner
+	At     string
+	Insert *kernel.Effect
+}
+
+// Uses returns those that the fresh owners have within set, by hook. It takes the kernel's lock.
+func (r *Registry) Uses(set, fresh *kernel.Set) (uses []Use) {
+	r.k.Lock()
+	defer r.k.Unlock()
+	add := func(o *kernel.Owner, step *kernel.Step) {
+		if !fresh.Has(o) {
+			return
+		}
+		if in := r.insertIn(set, step.Hook); in != nil && in.effect.Owner != r.k.Host {
+			uses = append(uses, Use{o, step.At, in.effect})
+		}
+	}
+	for _, s := range r.slots {
+		for _, h := range s.handlers {
+			add(h.effect.Owner, &h.step)
+		}
+	}
+	for _, l := range r.listeners {
+		add(l.Owner, &l.Step)
+	}
+	slices.SortStableFunc(uses, func(a, b Use) int { return strings.Compare(a.Insert.Event().Hook, b.Insert.Event().Hook) })
+	return uses
 }
 
 // pick returns the handlers that belong to set, in the order of a fresh boot.

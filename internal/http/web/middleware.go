@@ -60,14 +60,20 @@ func (r *Router) Use(at source.Pos, name string, handler fiber.Handler, p Placem
 	if m.group != 0 && !p.OnDemand && isStock(handler, "filesystem") {
 		return r.useFiles(at, handler)
 	}
+	r.reviewFiles(event.At, lo.FirstOrEmpty(p.Match), m.handlers)
+	c := &cover{owner: r.owner, at: event.At, prefix: r.prefix, group: m.group, made: s.clock.Add(1), name: name}
 	return r.owner.Add(kernel.Spec{
 		Event: event,
 		Attach: func(e *kernel.Effect) error {
 			m.effect = e
+			if r.byPrefix && !p.OnDemand {
+				s.addCover(c)
+			}
 			return s.addMiddleware(m)
 		},
 		Detach: func() {
 			s.middleware.remove(name, m)
+			s.covers = lo.Without(s.covers, c)
 			// Not left to changed, which waits out a pause: the commit that ends it would be refused.
 			if g := s.guards[name]; g != nil && s.served(m.owner()) {
 				g.lapsed = true

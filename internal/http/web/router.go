@@ -10,6 +10,7 @@ import (
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/base/order"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -26,6 +27,7 @@ type Router struct {
 	handlers []fiber.Handler
 	names    []string // of the middleware that its routes name
 	groups   []uint64 // outermost first
+	byPrefix bool     // its innermost group is one that Fiber has too
 	Traits   Traits   // of its routes
 	at       string   // if set, it is given instead of the caller's place
 }
@@ -84,6 +86,7 @@ type route struct {
 	pattern pattern
 	names   []string
 	groups  []uint64
+	made    uint64 // on the server's clock
 }
 
 func (rt *route) id() uint64 { return rt.effect.Event().Seq }
@@ -102,12 +105,20 @@ func (s *Server) Router(o *kernel.Owner, simple bool) *Router {
 }
 
 // Group returns a router whose routes are under prefix, name the middleware, and begin with handlers.
-func (r *Router) Group(prefix string, names []string, handlers []fiber.Handler) *Router {
+func (r *Router) Group(at source.Pos, prefix string, names []string, handlers []fiber.Handler) *Router {
 	g := *r
 	g.prefix = join(r.prefix, prefix)
 	g.names = slices.Concat(r.names, names)
 	g.handlers = slices.Concat(r.handlers, handlers)
-	g.groups = append(slices.Clip(r.groups), r.server.groups.Add(1))
+	g.groups = append(slices.Clip(r.groups), r.server.clock.Add(1))
+	g.byPrefix = len(names) == 0
+	if len(handlers) > 0 && checkHandlers(handlers) == nil {
+		r.reviewFiles(r.place(at), g.prefix, handlers)
+		id := lo.LastOrEmpty(g.groups)
+		r.server.k.Lock()
+		defer r.server.k.Unlock()
+		r.server.addCover(&cover{owner: r.owner, at: r.place(at), prefix: g.prefix, group: id, made: id, handlers: slices.Clone(handlers)})
+	}
 	return &g
 }
 
@@ -118,7 +129,7 @@ func (r *Router) Add(at source.Pos, method, path string, handlers []fiber.Handle
 	if len(r.names) > 0 {
 		event.Detail = "with " + strings.Join(r.names, ", ")
 	}
-	rt := &route{method: method, names: r.names, groups: r.groups, Traits: r.Traits}
+	rt := &route{method: method, names: r.names, groups: r.groups, Traits: r.Traits, made: r.server.clock.Add(1)}
 	rt.handlers = slices.Concat(r.handlers, handlers)
 	var err error
 	switch {
@@ -139,10 +150,26 @@ func (r *Router) Add(at source.Pos, method, path string, handlers []fiber.Handle
 		return r.invalid(event, err)
 	}
 	s := r.server
+	if !rt.pattern.literal {
+		r.reviewFiles(event.At, path, handlers)
+	}
+	var found []kernel.Finding
+	defer func() {
+		if len(found) > 0 && !rt.effect.Undone() {
+			_ = s.k.Report(found) // they have been judged
+		}
+	}()
 	return r.owner.Add(kernel.Spec{
 		Event: event,
 		Attach: func(e *kernel.Effect) error {
 			rt.effect = e
+			// No review of a load will see a route that comes late.
+			if rt.owner().Stage() > order.WillReady {
+				found = s.review(rt.owner().Set(), []*route{rt}, func(o *kernel.Owner) bool { return o == rt.owner() })
+			}
+			if err := s.k.Judge(found); err != nil {
+				return err
+			}
 			return s.addRoute(rt)
 		},
 		Detach: func() {

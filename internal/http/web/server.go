@@ -23,12 +23,12 @@ const maxErrors = 10
 
 // Server keeps the registrations of all owners, and serves those of the current set.
 type Server struct {
-	k      *kernel.Kernel
-	reg    *scope.Registry
-	info   Info
-	groups atomic.Uint64
-	table  atomic.Pointer[table] // nil while stale or not serving
-	spare  *sync.Pool            // of *progress
+	k     *kernel.Kernel
+	reg   *scope.Registry
+	info  Info
+	clock atomic.Uint64         // numbers groups, and orders them with routes
+	table atomic.Pointer[table] // nil while stale or not serving
+	spare *sync.Pool            // of *progress
 
 	stopping chan struct{}
 
@@ -43,6 +43,7 @@ type Server struct {
 	owned      index[*kernel.Owner, *route] // the same, oldest first
 	middleware index[string, *middleware]
 	catchers   map[*kernel.Owner]*catcher
+	covers     []*cover
 	guards     map[string]*guard
 	order      []string // of the middleware, as the journal has it
 	booted     bool     // a set has been committed
@@ -147,6 +148,7 @@ func (s *Server) Prepare(next *kernel.Set) (publish func(), err error) {
 
 // Release drops the table if it holds an owner that is draining.
 func (s *Server) Release() {
+	s.covers = slices.DeleteFunc(s.covers, func(c *cover) bool { return c.owner.Leaving() })
 	if t := s.table.Load(); t != nil && slices.ContainsFunc(t.owners, (*kernel.Owner).Leaving) {
 		s.swap(nil)
 	}

@@ -65,6 +65,8 @@ func (r *request) shield() error {
 		(caller == "cache" || caller == "etag") && (odd || open),
 		caller == "idempotency" && (odd || bytes.HasPrefix(resp.Header.ContentType(), []byte("text/event-stream"))):
 		return errPassOver
+	case caller == "idempotency" && (fiber.IsMethodSafe(r.c.Method()) || r.c.Get("X-Idempotency-Key") == ""):
+		// By default it leaves this request alone.
 	case caller == "cache" || caller == "etag" || caller == "idempotency":
 		resp.Body() // so that a failure is an error, and not a body to keep
 		return lo.Ternary(r.broken.Load(), errBroken, nil)

@@ -42,9 +42,9 @@ func (m Meta) Validate() error {
 	for _, env := range m.Env {
 		err = cmp.Or(err, settings.CheckEnv(env))
 	}
-	seen := map[string]bool{}
+	seen := map[string]Dependency{}
 	for _, d := range m.Dependencies {
-		err = cmp.Or(err, checkDependency(d.Name, seen))
+		err = cmp.Or(err, checkDependency(d, seen))
 	}
 	if err != nil {
 		return fault.Mark(ErrInvalid, fmt.Errorf("plugin %q: %w", m.Name, err))
@@ -74,14 +74,14 @@ func checkType(typ string) error {
 	return fmt.Errorf("unknown type %q%s", typ, cmp.Or(suggest.Hint(typ, []string{"module", "simple"}), `; use "module" or "simple"`))
 }
 
-func checkDependency(name string, seen map[string]bool) error {
-	if err := checkName(name); err != nil {
+func checkDependency(d Dependency, seen map[string]Dependency) error {
+	if err := checkName(d.Name); err != nil {
 		return fmt.Errorf("dependencies: %w", err)
 	}
-	if seen[name] {
-		return fmt.Errorf("dependencies: %q is listed twice; keep one", name)
+	if first, ok := seen[d.Name]; ok && first != d {
+		return fmt.Errorf("dependencies: %q is listed twice, as optional and as required; keep one", d.Name)
 	}
-	seen[name] = true
+	seen[d.Name] = d
 	return nil
 }
 

@@ -24,7 +24,7 @@ func TestParseMetaRefuses(t *testing.T) {
 		{`{"name": "a", "dependencies": {"db": "^1"}}`, "a", `want a list of names`},
 		{`{"name": "a", "dependencies": [null]}`, "a", `dependencies: a plugin's name is missing`},
 		{`{"name": "a", "dependencies": [{"name": "b", "optinal": true}]}`, "a", `dependencies[0]: unknown key "optinal"`},
-		{"{\"name\": \"a\", \"dependencies\": [\"b\",\n{\"name\": \"b\"}]}", "a", `m.json:2: dependencies: "b" is listed twice`},
+		{"{\"name\": \"a\", \"dependencies\": [\"b\",\n{\"name\": \"b\", \"optional\": true}]}", "a", `m.json:2: dependencies: "b" is listed twice`},
 	} {
 		meta, err := catalog.ParseMeta([]byte(c.text), "m.json")
 		wantError(t, err, catalog.ErrInvalid, c.want)

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/internal/base/fault"
 	"github.com/tenonfx/tenon/internal/config/document"
 	"github.com/tenonfx/tenon/internal/config/settings"
@@ -79,8 +81,11 @@ func readDependencies(n *document.Node) ([]Dependency, error) {
 	if n.Kind != document.List {
 		return nil, n.Errorf("dependencies: want a list of names or of {name, optional}, got %s", n.Kind)
 	}
+	if len(n.Items) == 0 {
+		return nil, nil
+	}
 	var deps []Dependency
-	seen := map[string]bool{}
+	seen := map[string]Dependency{}
 	for i, item := range n.Items {
 		d := Dependency{Name: item.Text}
 		if item.Kind != document.Scalar {
@@ -88,10 +93,10 @@ func readDependencies(n *document.Node) ([]Dependency, error) {
 				return nil, err
 			}
 		}
-		if err := checkDependency(d.Name, seen); err != nil {
+		if err := checkDependency(d, seen); err != nil {
 			return nil, item.Errorf("%w", err)
 		}
 		deps = append(deps, d)
 	}
-	return deps, nil
+	return lo.Uniq(deps), nil
 }

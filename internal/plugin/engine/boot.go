@@ -12,6 +12,7 @@ import (
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/base/directive"
 	"github.com/tenonfx/tenon/internal/base/order"
+	"github.com/tenonfx/tenon/internal/di/scope"
 	"github.com/tenonfx/tenon/internal/kernel/logs"
 )
 
@@ -63,7 +64,9 @@ func (b *Boot) Configure(payloads []any) (err error) {
 	}
 	b.applyCore(store)
 	b.openJournal(store)
-	b.env.warnOfMisnamed(b.k.Log)
+	if err := errors.Join(b.k.Report(b.env.reviewFiles(b.k.Main)), all.reviewConfig(store, b.env.core, b.inventory.entries)); err != nil {
+		return err
+	}
 
 	ctx, cancel = context.WithTimeout(ctx, b.k.Timeouts().LoadTimeout)
 	defer cancel()
@@ -83,7 +86,7 @@ func (b *Boot) Configure(payloads []any) (err error) {
 	if err != nil {
 		return err
 	}
-	return b.main.unit.Provide(b.container)
+	return b.main.unit.Provide(b.container, b.shutdowner)
 }
 
 func (b *Boot) findPlugins() (err error) {
@@ -161,7 +164,7 @@ func (b *Boot) HandleError(failure error) {
 	if !errors.Is(failure, ErrAgentBuilt) && b.turn.state.CompareAndSwap(created, starting) {
 		// fx words the errors of main's invokes itself, so the fix can only go to the log.
 		if unit := b.main.unit; unit != nil && b.built {
-			if explained := unit.Explain(failure); explained.Error() != failure.Error() {
+			if explained := scope.Missing(unit.Explain(failure), []*scope.Unit{unit}); explained.Error() != failure.Error() {
 				b.k.Log.Error("main could not be built", "error", explained.Error())
 			}
 		}

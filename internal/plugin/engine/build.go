@@ -10,6 +10,7 @@ import (
 	"github.com/samber/lo"
 	"go.uber.org/dig"
 	"go.uber.org/fx"
+	"go.uber.org/fx/fxevent"
 
 	"github.com/tenonfx/tenon/config"
 	"github.com/tenonfx/tenon/internal/base/directive"
@@ -67,9 +68,7 @@ func (in *Instance) runLoaders(ctx context.Context) (fx.Option, error) {
 	return nil, fmt.Errorf("%v: no loader takes the folder %s; add a plugin.Loader for it to main", in.owner, in.entry.Path)
 }
 
-// build runs the plugin's options in an fx app of its own. That app is never started: its
-// lifecycle is the host's, and what remains of it is what its services refer to.
-func (in *Instance) build(ctx context.Context, loaded map[string]*Instance) (err error) {
+func (in *Instance) declare(loaded map[string]*Instance) (err error) {
 	var deps []*scope.Unit
 	for _, d := range in.entry.Dependencies {
 		// Even in one process, an agent part sees only what it would in the agent.
@@ -78,7 +77,24 @@ func (in *Instance) build(ctx context.Context, loaded map[string]*Instance) (err
 		}
 	}
 	in.unit, err = in.builder.services.Plugin(in.owner, in.payloads, deps)
-	if err != nil {
+	return err
+}
+
+// survey is build without the invokes. It fails, having read the plugin's graph.
+func (in *Instance) survey(loaded map[string]*Instance) error {
+	if err := in.declare(loaded); err != nil {
+		return err
+	}
+	_, err := in.builder.newApp(fxevent.NopLogger, func(c *dig.Container, app fx.Shutdowner) error {
+		return errors.Join(in.inject(c, app), errors.New("only surveyed"))
+	}, fx.Module(in.owner.Name, in.options...), in.unit.Explain)
+	return err
+}
+
+// build runs the plugin's options in an fx app of its own. That app is never started: its
+// lifecycle is the host's, and what remains of it is what its services refer to.
+func (in *Instance) build(ctx context.Context, loaded map[string]*Instance) error {
+	if err := in.declare(loaded); err != nil {
 		return err
 	}
 	at := ""
@@ -104,7 +120,7 @@ func together(constructors []any) any {
 	}).Interface()
 }
 
-func (in *Instance) inject(c *dig.Container) error {
+func (in *Instance) inject(c *dig.Container, app fx.Shutdowner) error {
 	// One constructor for all is much cheaper. It fails if the plugin provides one of the types itself,
 	// and then its own is meant.
 	if constructors := in.builder.front.Constructors(in); c.Provide(together(constructors)) != nil {
@@ -114,6 +130,6 @@ func (in *Instance) inject(c *dig.Container) error {
 	}
 	return errors.Join(
 		c.Decorate(func() (fx.Lifecycle, fx.Shutdowner) { return in.Lifecycle(), in.builder.shutdowner }),
-		in.unit.Provide(c),
+		in.unit.Provide(c, app),
 	)
 }

@@ -117,7 +117,7 @@ func newInterlude() *interlude {
 type abort struct{}
 
 // newApp runs fx.New, with inject between the providers and the invokes. explain words fx's own errors.
-func (b *builder) newApp(log fxevent.Logger, inject func(*dig.Container) error, module fx.Option, explain func(error) error) (c *dig.Container, err error) {
+func (b *builder) newApp(log fxevent.Logger, inject func(*dig.Container, fx.Shutdowner) error, module fx.Option, explain func(error) error) (c *dig.Container, err error) {
 	i, ok := b.interludes.Get().(*interlude)
 	if !ok {
 		i = newInterlude()
@@ -128,7 +128,7 @@ func (b *builder) newApp(log fxevent.Logger, inject func(*dig.Container) error, 
 		}
 		c, err = peek.Container(s)
 		if err == nil {
-			err = inject(c)
+			err = inject(c, s)
 		}
 		if err != nil {
 			panic(abort{})

@@ -3,12 +3,15 @@ package engine
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/base/directive"
 	"github.com/tenonfx/tenon/internal/base/fault"
 	"github.com/tenonfx/tenon/internal/base/order"
+	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/config/settings"
+	"github.com/tenonfx/tenon/internal/di/scope"
 	"github.com/tenonfx/tenon/internal/hooks/hooklist"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -130,6 +133,9 @@ func (c *cohort) build(ctx context.Context) error {
 		ctx, cancel := context.WithTimeout(ctx, c.k.Timeouts().LoadTimeout)
 		err := in.build(ctx, loaded)
 		cancel()
+		if errors.Is(err, scope.ErrMissing) || errors.Is(err, scope.ErrNotVisible) {
+			err = scope.Missing(err, c.survey(in, loaded))
+		}
 		if err != nil {
 			return c.explain(kernel.Blame(in.owner.Name, err))
 		}
@@ -137,17 +143,35 @@ func (c *cohort) build(ctx context.Context) error {
 	return c.explain(nil)
 }
 
+// survey returns the services of a member that has failed to build, and of those after it, so that one
+// error can name all that is missing. It runs none of their code.
+func (c *cohort) survey(failed *Instance, loaded map[string]*Instance) (units []*scope.Unit) {
+	for _, in := range c.members[slices.Index(c.members, failed):] {
+		if in.entry != nil && in != failed {
+			_ = protect.Call(func() error { return in.survey(loaded) })
+		}
+		if in.owner.Services.Load() == nil {
+			break // what it exports is unknown
+		}
+		units = append(units, in.unit)
+	}
+	return units
+}
+
 // start takes built members through willReady.
 func (c *cohort) start(ctx context.Context) error {
-	return inOrder(ctx, c.check, c.phase(order.DidLoad), c.runStarts, c.phase(order.WillReady))
+	return inOrder(ctx, c.check, c.phase(order.DidLoad), c.runStarts, c.phase(order.WillReady), c.review)
 }
 
 // check refuses what the members have registered if it could not be served.
-func (c *cohort) check(context.Context) error {
+func (c *cohort) check(ctx context.Context) error {
 	if err := c.explain(nil); err != nil {
 		return err
 	}
-	return c.k.Check(c.set)
+	if err := c.k.Check(c.set); err != nil {
+		return err
+	}
+	return c.review(ctx)
 }
 
 // runStarts runs the OnStart hooks, and then the gates.

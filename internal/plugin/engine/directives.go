@@ -24,6 +24,15 @@ type Setup struct {
 // Exclusive marks a plugin whose old instance must stop before a new one is built.
 type Exclusive struct{ At string }
 
+// Pinned marks a plugin that cannot be unloaded.
+type Pinned struct{ At string }
+
+// NoServer marks a program that listens on nothing.
+type NoServer struct{ At string }
+
+// MainOnly names the option.
+func (n *NoServer) MainOnly() (option, at string) { return "app.NoServer", n.At }
+
 // Loader makes the options of a plugin from its folder. It returns nil for a folder that it doesn't know.
 type Loader struct {
 	Name, At string

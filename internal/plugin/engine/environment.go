@@ -4,10 +4,8 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"log/slog"
 	"os"
 	"path/filepath"
-	"regexp"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -28,6 +26,7 @@ type environment struct {
 	role                       Role
 	payloads                   []any // main's
 	variables                  func() []string
+	noServer, noDotenv         bool
 	inspect                    *Inspect // nil unless a command only looks
 	host, journal, log, events *settings.Section
 	core                       []*settings.Section // those four, and the front's
@@ -36,6 +35,7 @@ type environment struct {
 // hostConfig is the "host" section.
 type hostConfig struct {
 	kernel.Timeouts
+	kernel.Policy
 	RunDir string `env:"TENON_RUN_DIR"`
 }
 
@@ -69,6 +69,9 @@ func (env *environment) find(front []*settings.Section) (err error) {
 		}
 		env.dir = dir.Path
 	}
+	// A command may be run from anywhere, and the .env there is someone else's.
+	env.noServer = len(directive.Of[NoServer](env.payloads)) > 0
+	env.noDotenv = env.noServer && env.dir == ""
 	if given := directive.Of[Environ](env.payloads); len(given) > 0 {
 		env.variables = func() []string { return lo.FlatMap(given, func(e *Environ, _ int) []string { return e.Vars }) }
 	}
@@ -77,11 +80,18 @@ func (env *environment) find(front []*settings.Section) (err error) {
 	if err != nil {
 		return err
 	}
-	vars, err := settings.ReadVars(env.dir, env.variables())
+	vars, err := env.readVars()
 	if err == nil {
 		env.name, err = vars.Env(underTest())
 	}
 	return err
+}
+
+func (env *environment) readVars() (*settings.Vars, error) {
+	if env.noDotenv {
+		return settings.ProcessVars(env.variables()), nil
+	}
+	return settings.ReadVars(env.dir, env.variables())
 }
 
 func (env *environment) readCatalog() ([]*catalog.Entry, error) {
@@ -99,9 +109,12 @@ func (env *environment) readCatalog() ([]*catalog.Entry, error) {
 
 // readConfig merges the layers afresh for these plugins, and lays sets over them.
 func (env *environment) readConfig(plugins []*Instance, sets []settings.Override) (*settings.Store, error) {
-	vars, err := settings.ReadVars(env.dir, env.variables())
+	vars, err := env.readVars()
 	if err != nil {
 		return nil, err
+	}
+	for _, n := range directive.Of[NoServer](env.payloads) {
+		sets = append(slices.Clip(sets), settings.Override{Key: "http.listen", Value: false, At: n.At})
 	}
 	return settings.Load(settings.Input{
 		Dir: env.dir, Env: env.name, Vars: vars, Core: env.core, Main: sourceOf("", env.payloads),
@@ -120,20 +133,4 @@ func valid[T interface{ Validate() error }](store *settings.Store, section *sett
 func underTest() bool {
 	info, ok := debug.ReadBuildInfo()
 	return flag.Lookup("test.v") != nil || ok && strings.HasSuffix(info.Path, ".test")
-}
-
-var misnamed = regexp.MustCompile(`(?i)^(?:(config|default)|plugins(\..+)?)(\.(?:ya?ml|json|toml))$`)
-
-// warnOfMisnamed logs the files that were likely meant as config. They are no error: the app may read them itself.
-func (env *environment) warnOfMisnamed(log *slog.Logger) {
-	entries, _ := os.ReadDir(filepath.Join(env.dir, "config")) // reading config has reported any fault
-	for _, entry := range entries {
-		if m := misnamed.FindStringSubmatch(entry.Name()); m != nil {
-			stem := "config.default"
-			if m[1] == "" {
-				stem = "plugin" + m[2]
-			}
-			log.Warn("a file in config/ is not read under its name", "file", entry.Name(), "rename", stem+strings.ToLower(m[3]))
-		}
-	}
 }

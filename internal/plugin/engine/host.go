@@ -37,7 +37,7 @@ var (
 	ErrLoaded     = errors.New("it is already loaded")
 	ErrNotLoaded  = errors.New("it is not loaded")
 	ErrRequired   = errors.New("other plugins require it")
-	ErrPinned     = errors.New("main holds a singleton")
+	ErrPinned     = errors.New("it is pinned")
 	ErrVetoed     = errors.New("vetoed")
 	ErrReentrant  = errors.New("the change would wait for its own caller")
 	ErrUnclean    = errors.New("the change was made, but not all of its steps succeeded")
@@ -49,6 +49,8 @@ type Front interface {
 	Configure(store *settings.Store, payloads []any) error
 	// Constructors returns the providers of what the host gives to a plugin.
 	Constructors(*Instance) []any
+	// Review returns the findings of set that involve a fresh owner.
+	Review(set, fresh *kernel.Set) []kernel.Finding
 	// Listen opens the port, or does the part of that which falls to a master's child.
 	Listen(context.Context) error
 	// Linger comes first in a stop, and may put the rest off.

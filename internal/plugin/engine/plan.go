@@ -10,6 +10,7 @@ import (
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/base/directive"
 	"github.com/tenonfx/tenon/internal/base/suggest"
 	"github.com/tenonfx/tenon/internal/config/settings"
 	"github.com/tenonfx/tenon/internal/di/scope"
@@ -184,8 +185,10 @@ func (p *plan) compare(instances []*Instance, want map[string]bool) {
 func (inv *inventory) checkPlan(p *plan, want map[string]bool) error {
 	for _, in := range p.old {
 		if types := inv.services.Pinned(in.owner); len(types) > 0 {
-			return fmt.Errorf("%w of %v: %s, through di.Import; take it in a request service or a plugin instead",
+			return fmt.Errorf("%w: main holds a singleton of %v: %s, through di.Import; take it in a request service or a plugin instead",
 				ErrPinned, in.owner, strings.Join(types, ", "))
+		} else if pins := directive.Of[Pinned](in.payloads); len(pins) > 0 {
+			return fmt.Errorf("%w: %v has plugin.Pinned (%s); restart the app instead", ErrPinned, in.owner, pins[0].At)
 		}
 	}
 	if len(p.report.Unloaded) == 0 {

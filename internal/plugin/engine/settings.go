@@ -39,6 +39,7 @@ func (b *Boot) checkTestSettings(context.Context) error {
 func (b *Boot) applyCore(store *settings.Store) {
 	if host, ok := valid[hostConfig](store, b.env.host); ok {
 		b.k.SetTimeouts(host.Timeouts)
+		b.k.SetPolicy(host.Policy)
 	}
 	if c, ok := valid[journalConfig](store, b.env.journal); ok {
 		b.k.Journal.KeepHistory(c.History)
@@ -52,8 +53,8 @@ func (b *Boot) applyCore(store *settings.Store) {
 func (b *Boot) openJournal(store *settings.Store) {
 	b.k.Journal.AttachLog(b.k.Log.Handler(), b.logs.Debug)
 	host, _ := valid[hostConfig](store, b.env.host)
-	// A test leaves no folder behind unless it asks for one.
-	if c, ok := valid[journalConfig](store, b.env.journal); ok && c.File && b.env.inspect == nil && (host.RunDir != "" || b.env.name != "unittest") {
+	// A test or a command leaves no folder behind unless it asks for one.
+	if c, ok := valid[journalConfig](store, b.env.journal); ok && c.File && b.env.inspect == nil && (host.RunDir != "" || b.env.name != "unittest" && !b.env.noServer) {
 		b.k.Journal.Attach(&recorder.File{Dir: store.RunDir(), MaxBytes: c.MaxFileBytes, MaxFiles: c.MaxFiles, Log: b.k.Log})
 	}
 }

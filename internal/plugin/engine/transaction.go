@@ -79,6 +79,9 @@ func (t *transaction) configure(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := t.cohort.reviewConfig(store, nil, t.inventory.entries); err != nil {
+		return err
+	}
 	err = t.cohort.settle(ctx, store, nil)
 	t.sets = append(t.sets, store.Sets()...)
 	return err

@@ -31,20 +31,26 @@ func checkCommand() *cobra.Command {
 				fmt.Fprintln(cmd.ErrOrStderr(), "warning: this checks scripts, functions and the bundled plugins; the folder's Go plugins are checked by its tests")
 			}
 			var order []string
+			findings := []journal.Effect{}
 			err := look(cmd, args, slog.LevelWarn, fx.Invoke(func(host *plugin.Host, j *hooks.Journal) error {
 				order = lo.FilterMap(j.State().Plugins(), func(p journal.Plugin, _ int) (string, bool) {
 					return p.Name, p.Status == journal.Loading && !strings.HasSuffix(p.Name, ":agent")
 				})
-				return cmp.Or((*engine.Host)(host).Boot().Check(), errSeen)
+				err := (*engine.Host)(host).Boot().Check()
+				findings = append(findings, j.State().Findings()...)
+				return cmp.Or(err, errSeen)
 			}))
 			if err != nil {
 				return err
 			} else if asJSON {
-				return cli.JSON(cmd.OutOrStdout(), map[string][]string{"order": order})
+				return cli.JSON(cmd.OutOrStdout(), map[string]any{"order": order, "findings": findings})
 			}
 			fmt.Fprintln(cmd.OutOrStdout(), "ok; the plugins load in this order:")
 			for _, name := range order {
 				fmt.Fprintln(cmd.OutOrStdout(), " ", name)
+			}
+			for _, f := range findings {
+				fmt.Fprintf(cmd.OutOrStdout(), "finding %s: %s\n", f.Name, f.Detail)
 			}
 			return nil
 		},
