@@ -10,6 +10,8 @@
 //		di.Transient(NewBuffer),        // a new one each time
 //	)
 //
+// [ExportNamed] and [ExportGroup] do the same for fx's names and value groups.
+//
 // A handler asks for a service with its request's context:
 //
 //	cart, err := di.Get[*Cart](c.UserContext())

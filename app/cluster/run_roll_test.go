@@ -15,7 +15,15 @@ import (
 )
 
 func TestSIGHUPReplacesTheWorkersWithNoFailedRequest(t *testing.T) {
-	r := launch(t, "VERSION=1")
+	for _, transport := range []string{"fasthttp", "net/http"} {
+		t.Run(transport, func(t *testing.T) { replaceWorkers(t, transport) })
+	}
+}
+
+func replaceWorkers(t *testing.T, transport string) {
+	r := prepare(t, "VERSION=1")
+	tu.WriteFile(t, r.path("config/config.default.yaml"), "http: {transport: "+transport+"}")
+	r.start().listening()
 	old := r.ready(2, "worker")
 	stop := r.load(old, true)
 

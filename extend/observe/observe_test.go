@@ -109,6 +109,15 @@ func TestChecks(t *testing.T) {
 	testutil.Equal(t, a.Get("/readyz").Status, 200)
 }
 
+func TestReadinessFailsWhileThePortStaysOpenForTheStopDelay(t *testing.T) {
+	var server *http.Server
+	a, _ := start(t, apptest.Set("http.stopDelay", "2s"), fx.Populate(&server))
+	stopped := testutil.Async(a.Stop)
+	testutil.Recv(t, server.Stopping())
+	testutil.Equal(t, []int{a.Get("/readyz").Status, a.Get("/livez").Status, a.Get("/id").Status}, []int{503, 200, 200})
+	testutil.OK(t, testutil.Recv(t, stopped))
+}
+
 func TestMetrics(t *testing.T) {
 	a, _ := start(t)
 	for _, path := range []string{"/orders/tea", "/orders/jam", "/orders/bad", "/a", "/b"} {

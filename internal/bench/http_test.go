@@ -6,6 +6,7 @@ import (
 	nethttp "net/http"
 	"net/http/httptest"
 	"testing"
+	"time"
 
 	"github.com/tenonfx/tenon/config"
 	"github.com/tenonfx/tenon/plugin"
@@ -126,21 +127,34 @@ func BenchmarkHTTP(b *testing.B) {
 	})
 }
 
-// BenchmarkMounted compares one net/http handler on a bare server and mounted, as BenchmarkHTTP does.
+// BenchmarkMounted compares one net/http handler on a bare server and mounted.
 func BenchmarkMounted(b *testing.B) {
 	mux := nethttp.NewServeMux()
 	mux.HandleFunc("GET /orders/{id}", func(w nethttp.ResponseWriter, _ *nethttp.Request) {
 		w.Header().Set("Content-Type", "application/json")
+		w.Header().Set("X-Stamp", "1")
 		_, _ = io.WriteString(w, orderJSON)
 	})
-	b.Run("bare", func(b *testing.B) {
-		server := httptest.NewServer(mux)
-		defer server.Close()
-		load(b, server.Listener.Addr().String())
-	})
-	b.Run("tenon", func(b *testing.B) {
-		load(b, serveTenon(b, fx.Options(
-			plugin.Setup(func(_ *hooks.List, cfg *config.Config) error { return cfg.Set("http.transport", "net/http") }),
-			asPlugin("shop", fx.Invoke(func(r *http.Router) { r.Mount("/orders", mux) })))))
-	})
+	bare := httptest.NewServer(mux)
+	defer bare.Close()
+	compare(b, bare.Listener.Addr().String(), serveTenon(b,
+		plugin.Setup(func(_ *hooks.List, cfg *config.Config) error { return cfg.Set("http.transport", "net/http") }),
+		asPlugin("shop", fx.Invoke(func(r *http.Router) { r.Mount("/orders", mux) }))))
+}
+
+// compare loads two servers in short turns, so that a drift of the machine's speed meets both alike.
+func compare(b *testing.B, baseline, tenon string) {
+	const turn = 5000
+	sides, spent := [2][]*client{shoppers(b, baseline), shoppers(b, tenon)}, [2]time.Duration{}
+	b.ResetTimer()
+	for left := b.N; left > 0; left -= turn {
+		for i, clients := range sides {
+			began := time.Now()
+			share(b, clients, min(left, turn), 1)
+			spent[i] += time.Since(began)
+		}
+	}
+	b.ReportMetric(float64(spent[1].Nanoseconds())/float64(b.N), "ns/op")
+	b.ReportMetric(float64(spent[0].Nanoseconds())/float64(b.N), "baseline-ns/op")
+	b.ReportMetric(100*spent[0].Seconds()/spent[1].Seconds(), "%-of-baseline")
 }

@@ -14,12 +14,25 @@ type deadline struct {
 
 	mu          sync.Mutex
 	want, armed time.Time // armed is never the later
+	interrupted bool      // the connection's is longAgo, and not armed
 }
+
+// longAgo is the deadline with which net/http ends a read of its own, once in each request.
+func longAgo() time.Time { return time.Unix(1, 0) }
 
 func (d *deadline) set(t time.Time) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.want = t
+	if d.interrupted && (t.IsZero() || t.After(longAgo())) {
+		d.interrupted = false
+		if err := d.apply(d.armed); err != nil {
+			return err
+		}
+	} else if !t.IsZero() && !t.After(longAgo()) {
+		d.interrupted = true
+		return d.apply(t)
+	}
 	if t.IsZero() || !d.armed.IsZero() && !t.Before(d.armed) {
 		return nil
 	}
@@ -40,7 +53,7 @@ func (d *deadline) early(err error) bool {
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if !d.want.IsZero() && time.Until(d.want) <= 0 {
+	if d.interrupted || !d.want.IsZero() && time.Until(d.want) <= 0 {
 		return false
 	}
 	d.armed = d.want

@@ -99,6 +99,13 @@ func (w *directWriter) Write(p []byte) (int, error) {
 	return w.ResponseWriter.Write(p)
 }
 
+func (w *directWriter) WriteString(s string) (int, error) {
+	if !w.use() {
+		return len(s), nil
+	}
+	return io.WriteString(w.ResponseWriter, s)
+}
+
 // ReadFrom keeps net/http's way of sending files.
 func (w *directWriter) ReadFrom(from io.Reader) (int64, error) {
 	if !w.use() {

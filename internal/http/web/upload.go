@@ -59,7 +59,7 @@ func (u *upload) Read(p []byte) (n int, err error) {
 func (u *upload) interrupt() {
 	if u != nil && !u.whole.Load() {
 		u.pace.Store(-1)
-		_ = u.on.deadlines().SetReadDeadline(time.Unix(1, 0))
+		_ = u.on.deadlines().SetReadDeadline(longAgo())
 	}
 }
 
