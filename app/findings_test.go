@@ -26,7 +26,7 @@ import (
 )
 
 type (
-	conns struct{ name string }
+	conns struct{}
 	index struct{}
 )
 
@@ -80,6 +80,10 @@ func TestFindings(t *testing.T) {
 			r.Get("/api/own", refuse, ok)
 			r.Get("/other", ok)
 		})}},
+
+		"a plugin's group with no prefix": {options: list{
+			tu.Plugin("a", routing(func(r *http.Router) { r.Group("/", refuse).Get("/a", ok) })), routing(func(r *http.Router) { r.Get("/b", ok) }),
+		}},
 
 		"main takes a plugin's group": {list{tu.Plugin("a", member), takesGroup},
 			"split-group:routes", `add di.ExportGroup[string]("routes", di.Public) to plugin "a", and add di.ImportGroup[string]("routes") to main`},

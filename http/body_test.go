@@ -50,7 +50,7 @@ func TestTheBodyLimitBoundsTheDecodedSize(t *testing.T) {
 	a := transports.Start(t, apptest.Set("http.bodyLimit", limit), plug("p", func(r *http.Router) {
 		r.Post("/whole", countBody)
 		r.StreamBody().Post("/streamed", countBody)
-		r.Post("/std", native(func(w writer, req *request) { _, _ = io.Copy(io.Discard, req.Body) }))
+		r.Post("/std", native(func(_ writer, req *request) { _, _ = io.Copy(io.Discard, req.Body) }))
 		r.BodyLimit(2*limit).Post("/large", countBody)
 		r.BodyLimit(limit/2).Post("/small", countBody)
 	}))

@@ -63,6 +63,9 @@ func (c *cover) misses(rt *route, l *lineup) bool {
 	if rt.owner() == c.owner && rt.made < c.made || !fiberCovers(c.prefix, rt.pattern.text) || slices.Contains(rt.groups, c.group) {
 		return false
 	}
+	if strings.Trim(c.prefix, "/") == "" && rt.owner() != c.owner && c.owner != c.owner.K.Main {
+		return false // that is how a plugin gives handlers to all of its own routes
+	}
 	has := func(h fiber.Handler) bool {
 		same := func(other fiber.Handler) bool { return peek.SameFunc(h, other) }
 		return slices.ContainsFunc(rt.handlers, same) || slices.ContainsFunc(l.running, func(p *placed) bool {

@@ -102,7 +102,7 @@ func (b *bounded) Read(p []byte) (n int, err error) {
 	if b.read > limit {
 		n, err = max(n-1, 0), &nethttp.MaxBytesError{Limit: limit}
 	}
-	if err != nil && err != io.EOF { //nolint:errorlint // only the bare one is an end
+	if err != nil && err != io.EOF { // only the bare one is an end
 		b.upload.refusal.CompareAndSwap(nil, unreadable(err))
 	}
 	return n, err
