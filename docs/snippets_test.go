@@ -54,7 +54,8 @@ func newChecker(t *testing.T) *checker {
 	c.context = lo.Must(parser.ParseFile(c.files, "testdata/context.go", nil, 0))
 	args := []string{"list", "-export", "-deps", "-f", "{{.ImportPath}}={{.Export}}"}
 	for _, spec := range c.context.Imports {
-		c.imports, args = c.imports+"import "+spec.Path.Value+";", append(args, strings.Trim(spec.Path.Value, `"`))
+		c.imports += fmt.Sprintf("import %s %s;", lo.FromPtr(spec.Name).Name, spec.Path.Value)
+		args = append(args, strings.Trim(spec.Path.Value, `"`))
 	}
 	list := exec.CommandContext(t.Context(), "go", args...)
 	list.Stderr = t.Output()

@@ -50,8 +50,8 @@ func TestAMisnamedFileIsPointedOut(t *testing.T) {
 	transports.Start(t, app.LogHandler(slog.NewTextHandler(&log, nil)), files(t, map[string]string{
 		"config/config.yaml": "", "config/plugins.prod.json": "{}", "config/config.prod.yaml": "", "config/rates.yaml": "",
 	}))
-	tu.Equal(t, log.Has("file=config.yaml rename=config.default.yaml"), true)
-	tu.Equal(t, log.Has("file=plugins.prod.json rename=plugin.prod.json"), true)
+	tu.Equal(t, log.Has("config/config.yaml", "rename it to config.default.yaml"), true)
+	tu.Equal(t, log.Has("plugins.prod.json", "rename it to plugin.prod.json"), true)
 	tu.Equal(t, log.Has("config.prod.yaml") || log.Has("rates.yaml"), false)
 }
 

@@ -10,15 +10,19 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
+	nethttp "net/http"
 	"strings"
 	"testing"
 	"testing/fstest"
 	"time"
 
 	"github.com/gofiber/fiber/v2"
+	"github.com/gofiber/fiber/v2/middleware/limiter"
 	"github.com/samber/lo"
 	"go.opentelemetry.io/otel/sdk/trace"
 	"go.uber.org/fx"
+	"google.golang.org/grpc/health"
+	"google.golang.org/grpc/health/grpc_health_v1"
 
 	"github.com/tenonfx/tenon/app"
 	"github.com/tenonfx/tenon/app/apptest"
@@ -34,6 +38,7 @@ import (
 	"github.com/tenonfx/tenon/extend/function"
 	"github.com/tenonfx/tenon/extend/npm"
 	"github.com/tenonfx/tenon/extend/observe"
+	"github.com/tenonfx/tenon/extend/rpc"
 	"github.com/tenonfx/tenon/extend/schedule"
 	"github.com/tenonfx/tenon/extend/script"
 	"github.com/tenonfx/tenon/extend/static"
@@ -66,6 +71,10 @@ var (
 	engine   view.Engine
 	views    fiber.Views
 	defaults fs.FS
+	file     io.Writer
+
+	tracing   func(nethttp.Handler) nethttp.Handler
+	showOrder nethttp.Handler
 
 	dbModule, ordersModule, Database, Orders fx.Option
 
