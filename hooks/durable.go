@@ -36,16 +36,18 @@ type Event[T any] struct {
 // Project gives handler every event of a durable hook, once and in order: those stored so far
 // before the plugin is ready, then each new one. It runs in every process, and from the start on
 // every load, so use it to build state in memory. An error fails the load, or later on, is retried.
+// See [Snapshot].
 func (h Hook[T]) Project(list *List, handler func(ctx context.Context, e Event[T]) error) *Handle {
 	label, _ := source.Func(handler)
-	return handle(hooklist.Project(list.view(), string(h), label, list.placed().Place(source.Caller()), stored(handler)))
+	return handle(hooklist.Project(list.view(), string(h), label, list.view().Place(source.Caller()), stored(handler)))
 }
 
 // Consume gives handler each event of a durable hook at least once, in order, across unloads and
 // restarts. Its place is stored under name, and one process at a time runs it, so use it for what
 // should happen once. After an error the event is retried, until it succeeds or is skipped.
+// See [MaxAttempts] and [Lanes].
 func (h Hook[T]) Consume(list *List, name string, handler func(ctx context.Context, e Event[T]) error) *Handle {
-	return handle(hooklist.Consume(list.view(), string(h), name, list.placed().Place(source.Caller()), stored(handler)))
+	return handle(hooklist.Consume(list.view(), string(h), name, list.view().Place(source.Caller()), stored(handler)))
 }
 
 func stored[T any](handler func(context.Context, Event[T]) error) func(context.Context, store.Event, T) error {

@@ -34,6 +34,10 @@ var (
 	ErrNoConsumer = durable.ErrNoConsumer
 	// ErrNotStuck is for a skip of an event that the consumer is not stuck on.
 	ErrNotStuck = durable.ErrNotStuck
+	// ErrNotParked is for a retry or a discard of an event that is not parked.
+	ErrNotParked = durable.ErrNotParked
+	// ErrOption is for an option with a bad value, or one that makes no sense for what is registered.
+	ErrOption = hooklist.ErrOption
 	// ErrRetired is for a call through a plugin instance that has been unloaded.
 	ErrRetired = kernel.ErrRetired
 	// ErrPanic is in every error that began as a panic.

@@ -32,7 +32,7 @@ func (h Hook[T]) Register(list *List, handler func(ctx context.Context, payload 
 //
 //go:noinline
 func (h Hook[T]) Emit(ctx context.Context, list *List, payload T) error {
-	return hooklist.Emit(ctx, list.placed(), string(h), payload)
+	return hooklist.Emit(ctx, list.view(), string(h), payload)
 }
 
 // InsertOption says where or how a hook is inserted.

@@ -12,12 +12,11 @@ import (
 // Its methods go by name, for scripts and test tables. Go code is better served by [Define].
 type List hooklist.View
 
-func (l *List) placed() *hooklist.View { return (*hooklist.View)(l) }
-func (l *List) view() *hooklist.View   { return l.placed().Base() }
+func (l *List) view() *hooklist.View { return (*hooklist.View)(l) }
 
 // At returns the same list, but the journal and errors give place, such as "greeter/index.js:4",
 // for the calls made through it. It is for code that acts for a script or a file.
-func (l *List) At(place string) *List { return (*List)(l.placed().At(place)) }
+func (l *List) At(place string) *List { return (*List)(l.view().At(place)) }
 
 // InsertHook adds a hook that takes any payload. See [Hook.Insert].
 func (l *List) InsertHook(name string, opts ...InsertOption) *Handle {
@@ -34,7 +33,7 @@ func (l *List) RegisterHook(name string, handler func(ctx context.Context, paylo
 //
 //go:noinline
 func (l *List) EmitHook(ctx context.Context, name string, payload any) error {
-	return hooklist.Emit(ctx, l.placed(), name, payload)
+	return hooklist.Emit(ctx, l.view(), name, payload)
 }
 
 func insert[T any](l *List, name string, at source.Pos, opts []InsertOption) *Handle {
@@ -44,13 +43,13 @@ func insert[T any](l *List, name string, at source.Pos, opts []InsertOption) *Ha
 			opt.apply(&o)
 		}
 	}
-	return handle(hooklist.Insert[T](l.view(), name, l.placed().Place(at), o))
+	return handle(hooklist.Insert[T](l.view(), name, l.view().Place(at), o))
 }
 
 // register adds fn under the name of the function that the user gave.
 func register[T any](l *List, name string, at source.Pos, given any, fn hooklist.Func[T]) *Handle {
 	label, _ := source.Func(given)
-	return handle(hooklist.Register(l.view(), name, label, l.placed().Place(at), fn))
+	return handle(hooklist.Register(l.view(), name, label, l.view().Place(at), fn))
 }
 
 func handle(e *kernel.Effect) *Handle { return (*Handle)(e.Handle()) }

@@ -23,6 +23,8 @@ var (
 	ErrLocked = node.ErrLocked
 	// ErrLockLost is the context.Cause of work whose lock may soon go to another.
 	ErrLockLost = node.ErrLockLost
+	// ErrTooOld is for a claim of a time so long ago that an earlier claim of it may have been dropped.
+	ErrTooOld = node.ErrTooOld
 )
 
 func ignoreRetired(err error) error {

@@ -31,8 +31,8 @@ func Lead(self *plugin.Instance, name string, fn func(ctx context.Context) error
 		if err := checkName(name); err != nil {
 			return err
 		}
-		for {
-			var failure error
+		var failure error
+		node.Of(in).Contend(ctx, func() (done bool) {
 			lost := false
 			err := WithLock(ctx, self, name, func(ctx context.Context) error {
 				failure = protect.Call(func() error { return fn(ctx) })
@@ -41,27 +41,29 @@ func Lead(self *plugin.Instance, name string, fn func(ctx context.Context) error
 			})
 			switch {
 			case ctx.Err() != nil:
-				return failure
+				return true
 			case lost:
 				in.Logger().Warn("this process no longer leads", "name", name, "error", ErrLockLost)
 			case failure != nil:
 				in.Logger().Error("the leader failed", "name", name, "error", failure)
 			case err == nil:
-				return nil
+				return true
 			}
-			node.Of(in).Rest(ctx)
-		}
+			failure = nil
+			return false
+		})
+		return failure
 	})
 }
 
 // Claim reports whether the caller is the first, in any process, to claim a time so late under
-// that name. With a shared store that holds across restarts.
+// that name. With an event store that holds across restarts, for as long as events.claimTTL.
 func Claim(ctx context.Context, self *plugin.Instance, name string, at time.Time) (won bool, err error) {
 	if err = checkName(name); err == nil && at.UnixMicro() <= 0 {
 		err = errors.New("the time must be after 1970")
 	}
 	if err == nil {
-		won, err = node.Of(inner(self)).Claim(ctx, name, uint64(at.UnixMicro()))
+		won, err = node.Of(inner(self)).Claim(ctx, name, at)
 	}
 	if err != nil {
 		return false, fmt.Errorf("%v: claim %q: %w", inner(self).Owner(), name, err)

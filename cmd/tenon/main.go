@@ -36,6 +36,7 @@ func root() *cobra.Command {
 	}
 	cmd.AddCommand(
 		dev.Command(),
+		events.OutboxCommand(),
 		gen.Command(),
 		replay.Command(),
 		scaffold.Command(),

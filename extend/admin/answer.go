@@ -45,7 +45,7 @@ func statusOf(err error, first []panel.Status) int {
 	}{
 		{http.StatusInternalServerError, []error{plugin.ErrUnclean}},
 		{http.StatusBadRequest, []error{panel.ErrBadRequest}},
-		{http.StatusNotFound, []error{errNotFound, hooks.ErrNoConsumer}},
+		{http.StatusNotFound, []error{errNotFound, hooks.ErrNoConsumer, hooks.ErrNotParked}},
 		{http.StatusGone, []error{errGone}},
 		{http.StatusRequestEntityTooLarge, []error{store.ErrTooLarge}},
 		{http.StatusConflict, []error{

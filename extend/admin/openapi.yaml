@@ -110,14 +110,46 @@ paths:
         default: *problem
   /consumers/skip:
     post:
-      summary: Move a consumer past the event that it is stuck on, which is its position plus 1
-      requestBody:
+      summary: Move a consumer or a projection past the event that stops it, which is its position plus 1
+      requestBody: &anEvent
         required: true
         content:
           application/json:
             schema: {type: object, required: [hook, name, seq], properties: {hook: &text {type: string}, name: *text, seq: &count {type: integer}}}
       responses: &nothing
         "204": {description: Done}
+        default: *problem
+  /readers:
+    get:
+      summary: All else that has a place in a stream, which is stuck projections, snapshots and relays
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Consumer"}}}}}
+        default: *problem
+  /parked:
+    get:
+      summary: The events that consumers have given up on, by hook, consumer and number
+      parameters:
+        - {name: hook, in: query, schema: *text}
+        - {name: name, in: query, description: Of the consumer, schema: *text}
+        - {name: limit, in: query, description: 500 by default, schema: *count}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Parked"}}}}}
+        default: *problem
+  /parked/retry:
+    post:
+      summary: Have its consumer try a parked event once more
+      requestBody: *anEvent
+      responses: *nothing
+  /parked/discard:
+    post:
+      summary: Drop a parked event
+      requestBody: *anEvent
+      responses: *nothing
+  /outboxes:
+    get:
+      summary: The tables of extend/outbox, and how many events wait in each
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Outbox"}}}}}
         default: *problem
   /processes:
     get:
@@ -292,7 +324,7 @@ components:
       properties: {owner: *text, type: *text, name: *text, hook: *text, detail: *text, at: *text}
     Hook:
       type: object
-      properties: {name: *text, owner: *text, at: *text, handlers: *effects}
+      properties: {name: *text, owner: *text, at: *text, handlers: *effects, listeners: *effects}
     Route:
       type: object
       properties: {method: *text, path: *text, owner: *text, detail: *text, at: *text}
@@ -311,7 +343,13 @@ components:
         overrode: {type: array, items: *origin}
     Consumer:
       type: object
-      properties: {hook: *text, name: *text, position: *count, lag: *count, running: *flag, attempts: *count, error: *text}
+      properties: {hook: *text, name: *text, position: *count, lag: *count, running: *flag, attempts: *count, error: *text, parked: *count, reader: *flag}
+    Parked:
+      type: object
+      properties: {hook: *text, consumer: *text, seq: *count, id: *text, payload: *any, since: *time, attempts: *count, error: *text, retrying: *flag}
+    Outbox:
+      type: object
+      properties: {table: *text, id: *text, plugins: *texts, events: *count, oldest: *time, error: *text, unknown: *flag}
     Process:
       type: object
       properties: {id: *text, machine: *text, host: *text, agent: *flag, slot: *count, pid: *count, error: *text}

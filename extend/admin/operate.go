@@ -87,22 +87,6 @@ func (c *console) config(ctx context.Context, _ panel.Call) (any, error) {
 	return list(all), err
 }
 
-func (c *console) consumers(ctx context.Context, _ panel.Call) (any, error) {
-	all, err := c.Consumers.List(ctx)
-	return list(all), lo.Ternary(errors.Is(err, hooks.ErrNoStore), nil, err)
-}
-
-func (c *console) skip(ctx context.Context, call panel.Call) (any, error) {
-	body, err := panel.Decode[struct {
-		Hook, Name string
-		Seq        uint64
-	}](call)
-	if err != nil {
-		return nil, err
-	}
-	return nil, c.Consumers.Skip(ctx, body.Hook, body.Name, body.Seq)
-}
-
 func (c *console) processes(ctx context.Context, _ panel.Call) (any, error) {
 	all, err := cluster.Members(ctx, c.Self)
 	return list(all), err

@@ -15,6 +15,7 @@ import (
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/app/cluster"
+	"github.com/tenonfx/tenon/extend/internal/backlog"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/http"
@@ -48,7 +49,7 @@ func newMetrics(self *plugin.Instance, j *hooks.Journal, log *slog.Logger, s set
 		worker["worker"] = strconv.Itoa(cluster.Self(self).Slot)
 		collect.Handle(self, m.workers.answer)
 	}
-	prometheus.WrapRegistererWith(worker, registry).MustRegister(m.requests, m.emits, m.handlers, m.missed, pluginGauge(j),
+	prometheus.WrapRegistererWith(worker, registry).MustRegister(m.requests, m.emits, m.handlers, m.missed, pluginGauge(j), outboxGauges(self, s.CheckTimeout),
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
 }
@@ -61,6 +62,28 @@ func pluginGauge(j *hooks.Journal) prometheus.CollectorFunc {
 		}
 	}
 }
+
+func outboxGauges(self *plugin.Instance, timeout time.Duration) prometheus.Collector {
+	events := prometheus.NewDesc("tenon_outbox_backlog_events", "Events that wait in an outbox.", []string{"table", "id"}, nil)
+	age := prometheus.NewDesc("tenon_outbox_backlog_age_seconds", "How long the oldest has waited.", []string{"table", "id"}, nil)
+	return unchecked(func(out chan<- prometheus.Metric) {
+		ctx, cancel := context.WithTimeout(context.Background(), timeout/2)
+		defer cancel()
+		tables, _ := backlog.List(ctx, self) // one that is being reloaded is left out
+		for _, t := range tables {
+			if !t.Unknown {
+				out <- prometheus.MustNewConstMetric(events, prometheus.GaugeValue, float64(t.Events), t.Table, label(t.ID))
+				out <- prometheus.MustNewConstMetric(age, prometheus.GaugeValue, lo.Ternary(t.Events > 0, time.Since(t.Oldest).Seconds(), 0), t.Table, label(t.ID))
+			}
+		}
+	})
+}
+
+// unchecked is a collector that is not run when it is registered.
+type unchecked func(chan<- prometheus.Metric)
+
+func (unchecked) Describe(chan<- *prometheus.Desc)       {}
+func (u unchecked) Collect(out chan<- prometheus.Metric) { u(out) }
 
 func (m *metrics) measure(c *fiber.Ctx) error {
 	start, method := time.Now(), c.Method()

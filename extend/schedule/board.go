@@ -30,6 +30,8 @@ type heard struct {
 	offer
 	next timetable
 	at   time.Time
+	// first is when the oldest machine that has the job started. In what current returns, Started is the newest.
+	first time.Time
 }
 
 func (b *board) row(name string) *row {
@@ -97,8 +99,10 @@ func (r *row) current() (heard, bool) {
 	h := lo.MaxBy(all, func(a, b heard) bool {
 		return a.Disabled == b.Disabled && a.Since.After(b.Since) || b.Disabled && !a.Disabled
 	})
+	h.first = h.Started
 	for _, other := range all {
-		if h.Started = later(h.Started, other.Started); other.When == h.When && !other.Disabled && other.Since.Before(h.Since) {
+		h.first, h.Started = lo.Earliest(h.first, other.Started), later(h.Started, other.Started)
+		if other.When == h.When && !other.Disabled && other.Since.Before(h.Since) {
 			h.Since = other.Since
 		}
 	}

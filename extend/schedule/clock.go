@@ -2,10 +2,13 @@ package schedule
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/app/cluster"
 )
@@ -75,11 +78,13 @@ func (a *agent) due(al *alarm, j heard, now time.Time) (at time.Time, claim func
 	if j.Immediate && j.Type != All && j.Started.After(al.started) {
 		al.started = j.Started
 		return now, func(ctx context.Context) (bool, error) {
-			won, err := cluster.Claim(ctx, a.self, "schedule.start."+j.Name, j.Started)
-			if won { // This run also does for the other machines that have started by now.
-				_, _ = cluster.Claim(ctx, a.self, "schedule.start."+j.Name, now)
+			won, err := cluster.Claim(ctx, a.self, "schedule.start."+j.Name, j.first)
+			if err != nil && !errors.Is(err, cluster.ErrTooOld) {
+				return false, err
 			}
-			return won, err
+			// The run for the oldest machine does for the others too, also when they have outlasted it.
+			_, _ = cluster.Claim(ctx, a.self, "schedule.start."+j.Name, lo.Ternary(won, later(now, j.Started), j.Started))
+			return won, nil
 		}
 	}
 	for !al.next.IsZero() && !al.next.After(now) {

@@ -131,27 +131,37 @@ func TestImmediateRunsOnceForAStart(t *testing.T) {
 		time.Sleep(time.Millisecond)
 		b := a.Another()
 		agent, one := a.Agent(), a.Worker(1)
-		for slot := 2; slot <= 4; slot++ {
-			a.Worker(slot)
-		}
+		rest := []*rig.Process{a.Worker(2), a.Worker(3), a.Worker(4)}
 		until(5 * s)
 		runs.Expect(t, "00:00")
 
-		b.Agent() // its master had started by then
-		b.Worker(1)
+		rest = append(rest, b.Agent(), b.Worker(1)) // its master had started by then
 		one.Stop()
 		one = a.Worker(1)
 		until(10 * s)
 		agent.Stop()
-		a.Agent()
+		rest = append(rest, one, a.Agent())
 		until(15 * s)
 		tu.Changed(t)(one.Host.Reload(t.Context(), "schedule"))
 		until(20 * s)
 		runs.Expect(t)
 
-		a.Another().Worker(1)
+		late := a.Another()
+		lateAgent, lateWorker := late.Agent(), late.Worker(1)
 		until(30 * s)
-		tu.Equal(t, len(runs.Take()), 1)
+		for _, p := range rest {
+			p.Stop()
+		}
+		until(120 * s) // the late machine has outlasted the others
+		runs.Expect(t)
+
+		lateAgent.Stop()
+		lateWorker.Stop()
+		again := a.Another()
+		again.Agent()
+		again.Worker(1)
+		until(130 * s)
+		runs.Expect(t, "02:00")
 	})
 }
 

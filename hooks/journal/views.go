@@ -25,6 +25,8 @@ type Hook struct {
 	Owner    string   `json:"owner"`
 	At       string   `json:"at,omitempty"`
 	Handlers []Effect `json:"handlers"`
+	// Listeners are the projections and consumers of a durable hook.
+	Listeners []Effect `json:"listeners,omitempty"`
 }
 
 // Plugin is a plugin that the host knows of, loaded or not.
@@ -60,7 +62,7 @@ func (s *State) Plugins() []Plugin {
 func (s *State) Hooks() []Hook {
 	var spots []order.Spot
 	hooks := map[string]Hook{}
-	handlers := map[string][]Effect{}
+	handlers, listeners := map[string][]Effect{}, map[string][]Effect{}
 	for _, e := range s.served() {
 		switch e.Kind {
 		case KindInsert:
@@ -69,13 +71,16 @@ func (s *State) Hooks() []Hook {
 		case KindRegister:
 			handlers[e.Hook] = append(handlers[e.Hook], effectOf(e, 0))
 		default:
+			if e.Type == "projection" || e.Type == "consumer" {
+				listeners[e.Hook] = append(listeners[e.Hook], effectOf(e, 0))
+			}
 		}
 	}
 	slices.Reverse(handlers[order.BeforeClose.String()])
 	names, _ := order.Place(spots)
 	return lo.Map(names, func(name string, _ int) Hook {
 		h := hooks[name]
-		h.Handlers = append([]Effect{}, handlers[name]...)
+		h.Handlers, h.Listeners = append([]Effect{}, handlers[name]...), listeners[name]
 		return h
 	})
 }

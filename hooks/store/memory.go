@@ -2,7 +2,6 @@ package store
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,15 +12,15 @@ import (
 
 // Memory returns an empty store that lives as long as the process. It is for tests.
 func Memory() Store {
-	return &memory{streams: map[string]*memoryStream{}, cursors: map[cursorKey]Cursor{}, changed: make(chan struct{})}
+	return &memory{streams: map[string]*memoryStream{}, cursors: map[string]map[string]Cursor{}, changed: make(chan struct{})}
 }
 
 type memory struct {
 	mu       sync.Mutex // guards all below
 	streams  map[string]*memoryStream
-	cursors  map[cursorKey]Cursor
-	revision uint64        // one count for all cursors, so that a deleted one's is never used again
-	changed  chan struct{} // closed and replaced by each append
+	cursors  map[string]map[string]Cursor // by stream and name
+	revision uint64                       // one count for all cursors, so that a deleted one's is never used again
+	changed  chan struct{}                // closed and replaced by each append
 	closed   bool
 }
 
@@ -29,8 +28,6 @@ type memoryStream struct {
 	trimmed uint64
 	events  []Event
 }
-
-type cursorKey struct{ stream, name string }
 
 func (s *memoryStream) last() uint64 { return s.trimmed + uint64(len(s.events)) }
 
@@ -107,10 +104,8 @@ func (m *memory) Wait(ctx context.Context, stream string, after uint64) error {
 
 func (m *memory) Trim(ctx context.Context, stream string, through uint64) error {
 	return m.locked(ctx, func() error {
-		for _, c := range m.cursors {
-			if c.Stream == stream {
-				through = min(through, c.Position)
-			}
+		for _, c := range m.cursors[stream] {
+			through = min(through, c.Position)
 		}
 		if s := m.streams[stream]; s != nil && through > s.trimmed {
 			through = min(through, s.last())
@@ -129,45 +124,6 @@ func (m *memory) Streams(ctx context.Context) (streams []Stream, err error) {
 		return nil
 	})
 	return streams, err
-}
-
-func (m *memory) Cursors(ctx context.Context, stream string) (cursors []Cursor, err error) {
-	err = m.locked(ctx, func() error {
-		for _, c := range m.cursors {
-			if stream == "" || c.Stream == stream {
-				cursors = append(cursors, c)
-			}
-		}
-		return nil
-	})
-	slices.SortFunc(cursors, func(a, b Cursor) int {
-		return cmp.Or(cmp.Compare(a.Stream, b.Stream), cmp.Compare(a.Name, b.Name))
-	})
-	return cursors, err
-}
-
-func (m *memory) SaveCursor(ctx context.Context, c Cursor) (revision uint64, err error) {
-	if c.Stream == "" || c.Name == "" {
-		return 0, fmt.Errorf("save cursor %q of %q: it needs both a name and a stream", c.Name, c.Stream)
-	}
-	err = m.locked(ctx, func() error {
-		key := cursorKey{c.Stream, c.Name}
-		if m.cursors[key].Revision != c.Revision {
-			return fmt.Errorf("save cursor %q of %q: %w", c.Name, c.Stream, ErrConflict)
-		}
-		m.revision++
-		c.Revision, revision = m.revision, m.revision
-		m.cursors[key] = c
-		return nil
-	})
-	return revision, err
-}
-
-func (m *memory) DeleteCursor(ctx context.Context, stream, name string) error {
-	return m.locked(ctx, func() error {
-		delete(m.cursors, cursorKey{stream, name})
-		return nil
-	})
 }
 
 func (m *memory) Close() error {

@@ -93,6 +93,12 @@ func (k *Kernel) await(ctx context.Context, limit time.Duration, done func() boo
 func (k *Kernel) close(owners []*Owner, force bool) bool {
 	k.closing.Lock()
 	defer k.closing.Unlock()
+	if !force && slices.ContainsFunc(owners, func(o *Owner) bool { return o.refs.Load() > o.assistants }) {
+		return false
+	}
+	for _, o := range owners {
+		o.unassisted = true
+	}
 	if !force && slices.ContainsFunc(owners, func(o *Owner) bool { return o.refs.Load() > 0 }) {
 		return false
 	}

@@ -35,6 +35,10 @@ type Owner struct {
 	// set is the one that it is loading into or was swapped out of; nil while it is served.
 	set atomic.Pointer[Set]
 
+	// Guarded by the kernel's lock for closing.
+	assistants int64 // those of refs that came through Assist
+	unassisted bool  // no more may come
+
 	// Guarded by the kernel's lock.
 	effects list.List
 	failed  []*Effect // registrations that failed while it was loading

@@ -1,11 +1,14 @@
 package kernel
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"time"
+
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/base/protect"
 )
@@ -57,13 +60,26 @@ func (s *Span) giveUp(ctx context.Context) error {
 }
 
 // Do runs fn as new work inside o, whatever ctx came from. It fails with ErrRetired once o has begun to leave.
-func (o *Owner) Do(ctx context.Context, step Step, traced bool, fn func(context.Context) error) (err error) {
+func (o *Owner) Do(ctx context.Context, step Step, traced bool, fn func(context.Context) error) error {
+	return o.do(ctx, step, traced, false, fn)
+}
+
+// Assist is Do for work that other work may depend on, as a request does on a projection. It goes
+// on while o drains, for as long as some other work keeps that drain from ending.
+func (o *Owner) Assist(ctx context.Context, step Step, traced bool, fn func(context.Context) error) error {
+	return o.do(ctx, step, traced, true, fn)
+}
+
+func (o *Owner) do(ctx context.Context, step Step, traced, assists bool, fn func(context.Context) error) (err error) {
 	outer := From(ctx)
 	frame := Frame{Owner: o, Visit: new(Visit), Span: outer.Span, Worker: outer.Worker}
-	ctx = o.K.Begin(ctx, frame.Visit, nil, o.Set(), VisitInfo{Kind: step.Type, Name: step.Name})
+	ctx = o.K.Begin(ctx, frame.Visit, nil, cmp.Or(lo.Ternary(assists, o.set.Load(), nil), o.Set()), VisitInfo{Kind: step.Type, Name: step.Name})
 	defer frame.Visit.End()
-	if o.Leaving() || !frame.Visit.Enter(o, Inside) {
+	if o.Leaving() && !assists || !frame.Visit.Enter(o, Inside) || assists && !o.addAssistant(1) {
 		return fmt.Errorf("%v: %s %s (%s): %w", o, step.Type, step.Name, step.At, ErrRetired)
+	}
+	if assists {
+		defer o.addAssistant(-1)
 	}
 	if traced {
 		frame.Span = o.Start(frame.Span, step)
@@ -71,6 +87,17 @@ func (o *Owner) Do(ctx context.Context, step Step, traced bool, fn func(context.
 	}
 	defer protect.Catch(&err)
 	return fn(With(ctx, frame))
+}
+
+// addAssistant refuses another once the drain is down to assistants.
+func (o *Owner) addAssistant(n int64) bool {
+	o.K.closing.Lock()
+	defer o.K.closing.Unlock()
+	if n > 0 && o.unassisted {
+		return false
+	}
+	o.assistants += n
+	return true
 }
 
 // blamed is an error that is the fault of one owner.

@@ -7,19 +7,20 @@ import (
 	"github.com/tenonfx/tenon/di"
 	"github.com/tenonfx/tenon/examples/conduit/db"
 	"github.com/tenonfx/tenon/examples/conduit/users"
+	"github.com/tenonfx/tenon/extend/outbox"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/http"
 	"github.com/tenonfx/tenon/plugin"
 )
 
-// Changed is a durable hook, emitted after a change to an article has been committed.
+// Changed is a durable hook, emitted in the transaction that changes an article.
 var Changed = hooks.Define[Change]("articleChanged")
 
 // Change is the state that an article was left in.
 type Change struct {
 	Action  string `json:"action"` // created, updated or deleted
 	Article int64  `json:"article"`
-	// Revision orders the changes of one article: two requests may emit in another order than they committed.
+	// Revision counts the changes of one article. Of events that did not come through the outbox, a later one may be first.
 	Revision int64    `json:"revision"`
 	Author   int64    `json:"author"`
 	Slug     string   `json:"slug"`
@@ -44,9 +45,12 @@ var Plugin = plugin.New(
 		article INTEGER NOT NULL REFERENCES articles ON DELETE CASCADE,
 		user    INTEGER NOT NULL REFERENCES users,
 		PRIMARY KEY (article, user))`),
+	fx.Provide(func(self *plugin.Instance, list *hooks.List, d *db.DB) (*outbox.Outbox, error) {
+		return outbox.New(self, list, d.Write, outbox.SQLite)
+	}),
 	di.PerRequest(newStore, newController),
 	di.Export[*Store](di.Internal),
-	fx.Invoke(func(list *hooks.List, r *http.Router) {
+	fx.Invoke(func(list *hooks.List, r *http.Router, _ *outbox.Outbox) {
 		Changed.Insert(list, hooks.Durable())
 
 		r = r.Group("/api/articles")

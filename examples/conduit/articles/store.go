@@ -4,22 +4,26 @@ import (
 	"context"
 	"crypto/rand"
 	"strings"
+	"time"
 
 	"github.com/tenonfx/tenon/examples/conduit/api"
 	"github.com/tenonfx/tenon/examples/conduit/db"
 	"github.com/tenonfx/tenon/examples/conduit/profiles"
 	"github.com/tenonfx/tenon/examples/conduit/users"
-	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/extend/outbox"
 )
 
 // Store reads and writes articles for the viewer, in the request's transaction.
 type Store struct {
+	ctx    context.Context
 	tx     *db.Tx
 	viewer *users.Viewer
-	hooks  *hooks.List
+	outbox *outbox.Outbox
 }
 
-func newStore(tx *db.Tx, v *users.Viewer, list *hooks.List) *Store { return &Store{tx, v, list} }
+func newStore(ctx context.Context, tx *db.Tx, v *users.Viewer, box *outbox.Outbox) *Store {
+	return &Store{ctx, tx, v, box}
+}
 
 const (
 	columns = `SELECT a.id, revision, slug, title, description, body, tags, created_at, updated_at,
@@ -76,19 +80,34 @@ func (s *Store) save(a article, d draft) (slug string, err error) {
 	a.id, err = db.Value[int64](s.tx, `INSERT INTO articles VALUES (nullif(?1, 0), ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?9)
 		ON CONFLICT (id) DO UPDATE SET revision = ?2, slug = ?4, title = ?5, description = ?6, body = ?7, tags = ?8, updated_at = ?9
 		RETURNING id`, a.id, a.revision+1, s.viewer.ID, a.Slug, d.Title, d.Description, d.Body, d.Tags, api.Now())
-	s.announce(action, a, d.Tags)
-	return a.Slug, err
+	if err != nil {
+		return "", err
+	}
+	return a.Slug, s.announce(action, a, d.Tags)
 }
 
 func (s *Store) remove(a article) error {
-	s.announce("deleted", a, nil)
-	return s.tx.Exec(`DELETE FROM articles WHERE id = ?`, a.id)
+	if err := s.tx.Exec(`DELETE FROM articles WHERE id = ?`, a.id); err != nil {
+		return err
+	}
+	return s.announce("deleted", a, nil)
 }
 
-// announce waits for the commit: the event store is no part of the transaction.
-func (s *Store) announce(action string, a article, tags []string) {
+// announce adds the event to the transaction, so that both are committed or neither.
+func (s *Store) announce(action string, a article, tags []string) error {
+	tx, err := s.tx.SQL()
+	if err != nil {
+		return err
+	}
 	change := Change{Action: action, Article: a.id, Revision: a.revision + 1, Author: s.viewer.ID, Slug: a.Slug, Tags: tags}
-	s.tx.AfterCommit(func(ctx context.Context) error { return Changed.Emit(ctx, s.hooks, change) })
+	sent, err := outbox.Emit(s.ctx, s.outbox, tx, Changed, change)
+	// The client's next request should find its tags. If the store is away, they come later.
+	s.tx.AfterCommit(func(ctx context.Context) error {
+		ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+		defer cancel()
+		return sent.Wait(ctx)
+	})
+	return err
 }
 
 func (s *Store) freeSlug(id int64, title string) (string, error) {

@@ -53,6 +53,12 @@ func (t *Tx) around(c *fiber.Ctx) error {
 // AfterCommit runs fn between the commit and the response, and not at all after a rollback.
 func (t *Tx) AfterCommit(fn func(context.Context) error) { t.after = append(t.after, fn) }
 
+// SQL returns the transaction itself, for a library that takes one.
+func (t *Tx) SQL() (*sql.Tx, error) {
+	err := t.begin()
+	return t.tx, err
+}
+
 func (t *Tx) begin() (err error) {
 	if t.tx == nil {
 		t.tx, err = t.pool.BeginTx(t.ctx, nil)

@@ -1,15 +1,20 @@
 import { code, dim, h, pluginLink } from "./dom.js";
 import { stateListing } from "./table.js";
 
-const handler = (e, i) => h("li", dim(i + 1), h("span", pluginLink(e.owner)), code(e.name), h("code.dim", e.at));
+const entry = (e, place, label) => h("li", dim(place), h("span", pluginLink(e.owner)), h("span", label, code(e.name)), h("code.dim", e.at));
+
+function handlers(hook) {
+  const all = [...(hook.handlers ?? []).map((e, i) => entry(e, i + 1)), ...(hook.listeners ?? []).map(e => entry(e, "·", dim(`${e.type} `)))];
+  return all.length ? h("ol.handlers", all) : dim("none");
+}
 
 export const hooks = view => stateListing(view, state => state.hooks, {
   title: "Hooks",
-  hint: "Each with its handlers in order",
+  hint: "Each with its handlers in order, then its projections and consumers",
   none: ["No hooks"],
   columns: [
     ["Hook", hook => h("code.strong", { title: hook.at }, hook.name), "tight"],
     ["Inserted by", hook => pluginLink(hook.owner), "tight"],
-    ["Handlers", hook => (hook.handlers?.length ? h("ol.handlers", hook.handlers.map(handler)) : dim("none"))],
+    ["Handlers", handlers],
   ],
 });

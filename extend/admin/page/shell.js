@@ -2,7 +2,7 @@ import { token } from "./api.js";
 import { app, update } from "./app.js";
 import { boot } from "./boot.js";
 import { config } from "./config.js";
-import { consumers } from "./consumers.js";
+import { consumers, outboxes, parked } from "./consumers.js";
 import { badge, button, fill, h, select, spacer } from "./dom.js";
 import { findings } from "./findings.js";
 import { functions } from "./functions.js";
@@ -21,7 +21,7 @@ import { pick } from "./stream.js";
 const groups = {
   Registered: { plugins, hooks, routes, middleware, services, findings },
   History: { journal, boot },
-  Operate: { functions, jobs, consumers, config, processes },
+  Operate: { functions, jobs, consumers, parked, outboxes, config, processes },
 };
 
 const capital = word => word[0].toUpperCase() + word.slice(1);

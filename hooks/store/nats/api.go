@@ -28,7 +28,7 @@ func (c *client) ask(ctx context.Context, subject string, request, answer any) e
 }
 
 func (c *client) exchange(ctx context.Context, m *natsgo.Msg, answer any) error {
-	reply, err := c.conn.RequestMsgWithContext(ctx, m)
+	reply, err := c.link.conn().RequestMsgWithContext(ctx, m)
 	if err != nil {
 		return err
 	}
@@ -42,8 +42,7 @@ func (c *client) exchange(ctx context.Context, m *natsgo.Msg, answer any) error 
 }
 
 // publish returns the number that m is stored under. It has an id, so a repeat is not stored again.
-func (c *client) publish(ctx context.Context, stream string, m *natsgo.Msg) (uint64, error) {
-	var ack jetstream.PubAck
+func (c *client) publish(ctx context.Context, stream string, m *natsgo.Msg) (ack jetstream.PubAck, _ error) {
 	m.Header.Set(jetstream.ExpectedStreamHeader, stream)
 	err := c.retry(ctx, func(ctx context.Context) error {
 		err := c.exchange(ctx, m, &ack)
@@ -54,7 +53,7 @@ func (c *client) publish(ctx context.Context, stream string, m *natsgo.Msg) (uin
 		}
 		return err
 	})
-	return ack.Sequence, err
+	return ack, err
 }
 
 type streamInfo struct {

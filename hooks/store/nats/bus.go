@@ -4,11 +4,11 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
 	"slices"
 	"sync"
 
 	natsgo "github.com/nats-io/nats.go"
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/cluster/bus"
 )
@@ -23,21 +23,23 @@ type endpoint struct {
 	// All subscriptions feed one channel. With a callback each, they would overtake one another.
 	arrived chan *natsgo.Msg
 	queue   *bus.Queue
-	direct  *natsgo.Subscription
+	direct  func() // ends that subscription
 	life    context.Context
 	end     context.CancelFunc
 	pumping sync.WaitGroup
 
 	mu     sync.Mutex // guards groups
-	groups []*natsgo.Subscription
+	groups []func()
 }
 
 // Bus implements bus.Provider.
 func (c *client) Bus(ctx context.Context, self bus.Process) (_ bus.Bus, err error) {
 	e := &endpoint{c: c, self: self, arrived: make(chan *natsgo.Msg, burst), queue: bus.NewQueue()}
-	if e.direct, err = c.conn.ChanSubscribe(e.subject(bus.Target{ID: self.ID()}), e.arrived); err == nil {
-		if err = e.flush(ctx); err != nil {
-			_ = e.direct.Unsubscribe()
+	e.direct, err = e.listen(bus.Target{ID: self.ID()})
+	if err == nil {
+		err = e.flush(ctx)
+		if err != nil {
+			e.direct()
 		}
 	}
 	if err != nil {
@@ -46,6 +48,12 @@ func (c *client) Bus(ctx context.Context, self bus.Process) (_ bus.Bus, err erro
 	e.life, e.end = context.WithCancel(context.Background())
 	e.pumping.Go(e.pump)
 	return e, nil
+}
+
+func (e *endpoint) listen(to bus.Target) (end func(), _ error) {
+	return e.c.link.subscribe(func(conn *natsgo.Conn) (*natsgo.Subscription, error) {
+		return conn.ChanQueueSubscribe(e.subject(to), lo.Ternary(to.One, "one", ""), e.arrived)
+	})
 }
 
 func (e *endpoint) subject(to bus.Target) string {
@@ -65,13 +73,7 @@ func (e *endpoint) subject(to bus.Target) string {
 // flush waits until the server has all that was sent.
 func (e *endpoint) flush(ctx context.Context) error {
 	return e.c.call(ctx, func(ctx context.Context) error {
-		return e.c.retry(ctx, func(ctx context.Context) error {
-			err := e.c.conn.FlushWithContext(ctx)
-			if errors.Is(err, natsgo.ErrConnectionClosed) { // which it also says of one that is being replaced
-				return errDisconnected
-			}
-			return err
-		})
+		return e.c.retry(ctx, func(ctx context.Context) error { return e.c.link.conn().FlushWithContext(ctx) })
 	})
 }
 
@@ -91,7 +93,7 @@ func (e *endpoint) Send(ctx context.Context, m bus.Message) error {
 	subject, data := e.subject(m.To), slices.Concat(head, []byte{'\n'}, body)
 	// Publish is repeated only if it found no connection, and so sent nothing.
 	return tooLarge(e.c.call(ctx, func(ctx context.Context) error {
-		return e.c.retry(ctx, func(context.Context) error { return e.c.conn.Publish(subject, data) })
+		return e.c.retry(ctx, func(context.Context) error { return e.c.link.conn().Publish(subject, data) })
 	}), bus.ErrTooLarge)
 }
 
@@ -125,23 +127,19 @@ func (e *endpoint) subscribe(on bool) error {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if !on {
-		for _, sub := range e.groups {
-			_ = sub.Drain() // which keeps what is on its way. It fails only if the connection is closed.
+		for _, end := range e.groups {
+			end()
 		}
 		e.groups = nil
 		return nil
 	}
 	role := e.self.Role
 	for _, to := range []bus.Target{{}, {Role: role}, {Role: role, Machine: e.self.Machine}, {Role: role, One: true}}[len(e.groups):] {
-		var group string
-		if to.One {
-			group = "one"
-		}
-		sub, err := e.c.conn.ChanQueueSubscribe(e.subject(to), group, e.arrived)
+		end, err := e.listen(to)
 		if err != nil {
 			return err
 		}
-		e.groups = append(e.groups, sub)
+		e.groups = append(e.groups, end)
 	}
 	return nil
 }
@@ -151,7 +149,7 @@ func (e *endpoint) Close() error {
 	e.pumping.Wait()
 	e.queue.Close()
 	_ = e.subscribe(false)
-	_ = e.direct.Unsubscribe()
+	e.direct()
 	ctx, cancel := context.WithTimeout(context.Background(), grace)
 	defer cancel()
 	_ = e.flush(ctx) // delivery is at most once, and that NATS is away must not fail a stop

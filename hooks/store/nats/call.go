@@ -35,7 +35,7 @@ func (c *client) call(ctx context.Context, fn func(context.Context) error) error
 		return fmt.Errorf("waiting for NATS at %s: %w", c.where, ctx.Err())
 	case passing(err):
 		return c.unavailable(err)
-	case isCode(err, codeAccountFull, codeNoResources, codeStorageFull, codeNotStored):
+	case isFull(err):
 		return fmt.Errorf("%w: NATS at %s: %w", store.ErrFull, c.where, err)
 	case isCode(err, codeNoStream):
 		return fmt.Errorf("%w: NATS at %s has lost a stream that it had; restore its data, or restart all of the app to start empty", store.ErrDamaged, c.where)
@@ -50,7 +50,7 @@ func (c *client) unavailable(err error) error {
 	if errors.Is(err, context.DeadlineExceeded) {
 		why = fmt.Sprintf("no answer within %v", c.cfg.Timeout)
 	}
-	if trouble := c.trouble.Load(); trouble != nil {
+	if trouble := c.link.trouble.Load(); trouble != nil {
 		why += fmt.Sprintf(" (last error: %v)", *trouble)
 	}
 	return fmt.Errorf("%w: %s: %s", ErrUnavailable, c.where, why)
@@ -62,7 +62,7 @@ func (c *client) retry(ctx context.Context, request func(context.Context) error)
 	var before error
 	for limit, rest := min(c.cfg.Timeout/4, 500*time.Millisecond), 5*time.Millisecond; ; rest = min(2*rest, 200*time.Millisecond) {
 		err := errDisconnected
-		if lost := c.lost.Load(); lost == nil { // not asked of conn, which is locked while it dials
+		if lost := c.link.lost.Load(); lost == nil { // not asked of conn, which is locked while it dials
 			try, cancel := context.WithTimeout(ctx, limit)
 			if err = request(try); try.Err() != nil {
 				limit *= 2

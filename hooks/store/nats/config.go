@@ -20,6 +20,8 @@ type Config struct {
 	Prefix string `env:"TENON_NATS_PREFIX"`
 	// Replicas is for streams that don't exist yet. The default is 3 on a cluster, and otherwise 1.
 	Replicas int `env:"TENON_NATS_REPLICAS"`
+	// MaxBytes limits each stream that doesn't exist yet, and the bucket. The default is no limit, unless the account requires one.
+	MaxBytes int64 `env:"TENON_NATS_MAX_BYTES"`
 	// Timeout limits one call, with its retries. The default is 5 seconds.
 	Timeout time.Duration `env:"TENON_NATS_TIMEOUT"`
 
@@ -54,6 +56,8 @@ func (c Config) Validate() error {
 		return fmt.Errorf("replicas is %d, and must be from 1 to 5, or 0 for the default", c.Replicas)
 	case c.Timeout < 0:
 		return errors.New("timeout is negative")
+	case c.MaxBytes < 0:
+		return errors.New("maxBytes is negative")
 	case c.Password != "" && c.User == "":
 		return errors.New("password needs a user")
 	case slices.Contains(ways[first+1:], true):

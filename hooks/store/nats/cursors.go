@@ -56,7 +56,6 @@ func (c *client) getCursor(ctx context.Context, key string) (store.Cursor, error
 	return c.decodeCursor(ctx, m)
 }
 
-// Cursor implements durable.CursorReader, so a renewal costs the same however many processes there are.
 func (c *client) Cursor(ctx context.Context, stream, name string) (cursor store.Cursor, err error) {
 	err = c.call(ctx, func(ctx context.Context) error {
 		cursor, err = c.getCursor(ctx, c.key(token(stream), token(name)))
@@ -78,8 +77,10 @@ func (c *client) SaveCursor(ctx context.Context, cursor store.Cursor) (revision 
 		if err != nil {
 			return err
 		}
-		revision, err = c.swap(ctx, c.key(token(cursor.Stream), token(cursor.Name)), cursor.Revision, value)
-		return err
+		return c.withRoom(ctx, func() (err error) {
+			revision, err = c.swap(ctx, c.key(token(cursor.Stream), token(cursor.Name)), cursor.Revision, value)
+			return err
+		})
 	})
 	return revision, failed(err, "save cursor %q of %q", cursor.Name, cursor.Stream)
 }
@@ -87,11 +88,11 @@ func (c *client) SaveCursor(ctx context.Context, cursor store.Cursor) (revision 
 // swap is the bucket's compare-and-swap.
 func (c *client) swap(ctx context.Context, key string, revision uint64, value []byte) (uint64, error) {
 	id := rand.Text()
-	revision, err := c.publish(ctx, c.bucketStream(), &natsgo.Msg{Subject: key, Data: value, Header: natsgo.Header{
+	ack, err := c.publish(ctx, c.bucketStream(), &natsgo.Msg{Subject: key, Data: value, Header: natsgo.Header{
 		jetstream.ExpectedLastSubjSeqHeader: {strconv.FormatUint(revision, 10)}, jetstream.MsgIDHeader: {id},
 	}})
 	if !isCode(err, codeWrongSequence, codeRivalUnderWay) {
-		return revision, err
+		return ack.Sequence, err
 	}
 	// The rival may be this very save, repeated because its answer was lost: a lone server compares
 	// revisions before it looks at ids.
@@ -102,9 +103,17 @@ func (c *client) swap(ctx context.Context, key string, revision uint64, value []
 	return 0, cmp.Or(err, store.ErrConflict)
 }
 
-// DeleteCursor leaves no marker: each process that ever ran would leave one for good.
 func (c *client) DeleteCursor(ctx context.Context, stream, name string) error {
+	return c.deleteCursor(ctx, stream, name, 0)
+}
+
+func (c *client) DropCursor(ctx context.Context, cursor store.Cursor) error {
+	return c.deleteCursor(ctx, cursor.Stream, cursor.Name, cursor.Revision+1)
+}
+
+// deleteCursor deletes the revisions below one, or with 0, any. It leaves no marker: each lock would leave one for good.
+func (c *client) deleteCursor(ctx context.Context, stream, name string, below uint64) error {
 	return failed(c.call(ctx, func(ctx context.Context) error {
-		return c.purge(ctx, c.bucketStream(), jetstream.StreamPurgeRequest{Subject: c.key(token(stream), token(name))})
+		return c.purge(ctx, c.bucketStream(), jetstream.StreamPurgeRequest{Subject: c.key(token(stream), token(name)), Sequence: below})
 	}), "delete cursor %q of %q", name, stream)
 }

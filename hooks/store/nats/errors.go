@@ -36,6 +36,8 @@ const (
 	codeNoReplicas            = 10074
 	codeNoJetStream           = 10076
 	codeNotStored             = 10077
+	codeMaxBytesRequired      = 10113
+	codeStreamTooLarge        = 10122
 	codeStreamOffline         = 10118
 	codeDuplicateUnderWay     = 10158
 	codeRivalUnderWay         = 10164
@@ -46,6 +48,10 @@ func isCode(err error, codes ...jetstream.ErrorCode) bool {
 	return ok && slices.Contains(codes, api.ErrorCode)
 }
 
+func isFull(err error) bool {
+	return !passing(err) && isCode(err, codeAccountFull, codeNoResources, codeStorageFull, codeNotStored)
+}
+
 // passing reports whether another try may go better.
 func passing(err error) bool {
 	api, _ := errors.AsType[*jetstream.APIError](err)
@@ -54,6 +60,6 @@ func passing(err error) bool {
 		isCode(err, codeNoPeers, codeClusterAway, codeNotLeader, codeStreamOffline, codeDuplicateUnderWay) ||
 		slices.ContainsFunc([]error{
 			context.DeadlineExceeded, errNoLeader, errDisconnected,
-			natsgo.ErrTimeout, natsgo.ErrNoResponders, natsgo.ErrReconnectBufExceeded, natsgo.ErrConnectionReconnecting,
+			natsgo.ErrTimeout, natsgo.ErrNoResponders, natsgo.ErrReconnectBufExceeded, natsgo.ErrConnectionReconnecting, natsgo.ErrConnectionClosed,
 		}, func(target error) bool { return errors.Is(err, target) })
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
 const (
@@ -26,28 +27,71 @@ const (
 	readBytes  = 4 << 20
 )
 
-func (c *client) Append(ctx context.Context, hook string, e store.Event) (seq uint64, err error) {
-	if hook == "" {
-		return 0, errors.New("append: the stream has no name")
-	} else if len(e.Payload) > store.MaxPayload {
-		return 0, fmt.Errorf("append to %q: %w: it has %d bytes, and the limit is %d", hook, store.ErrTooLarge, len(e.Payload), store.MaxPayload)
-	}
-	m := &natsgo.Msg{Subject: c.subject("events", token(hook)), Data: e.Payload, Header: natsgo.Header{
-		jetstream.MsgIDHeader: {url.PathEscape(cmp.Or(e.ID, rand.Text()))},
-		timeHeader:            {e.Time.UTC().Format(time.RFC3339Nano)},
-		versionHeader:         {strconv.Itoa(e.Version)},
-	}}
-	err = c.call(ctx, func(ctx context.Context) (err error) {
-		if err = c.ensure(ctx, hook); err == nil {
-			seq, err = c.publish(ctx, c.stream(hook), m)
+func (c *client) Append(ctx context.Context, hook string, e store.Event) (uint64, error) {
+	ack, err := c.append(ctx, hook, e, natsgo.Header{})
+	return ack.Sequence, err
+}
+
+// AppendOnce has each append expect the stream to end where it was read, so no rival can come between.
+// On a stream that is too busy for that, it leaves the rest to the server, which knows an ID for two minutes.
+func (c *client) AppendOnce(ctx context.Context, hook string, after uint64, events []store.Event) (added []store.Event, err error) {
+	seen := map[string]bool{}
+	after, err = durable.CollectIDs(ctx, c, hook, after, seen)
+	for conflicts := 0; len(events) > 0 && err == nil; {
+		e, header := events[0], natsgo.Header{}
+		if seen[e.ID] {
+			events = events[1:]
+			continue
+		} else if conflicts < 3 {
+			header.Set(jetstream.ExpectedLastSeqHeader, strconv.FormatUint(after, 10))
 		}
-		return err
+		var ack jetstream.PubAck
+		ack, err = c.append(ctx, hook, e, header)
+		if isCode(err, codeWrongSequence, codeRivalUnderWay) {
+			conflicts++
+			after, err = durable.CollectIDs(ctx, c, hook, after, seen)
+		} else if err == nil && ack.Duplicate {
+			seen[e.ID] = true
+		} else if err == nil {
+			e.Seq, after, seen[e.ID] = ack.Sequence, ack.Sequence, true
+			added = append(added, e)
+		}
+	}
+	return added, err
+}
+
+func (c *client) append(ctx context.Context, hook string, e store.Event, header natsgo.Header) (ack jetstream.PubAck, err error) {
+	if hook == "" {
+		return ack, errors.New("append: the stream has no name")
+	} else if len(e.Payload) > store.MaxPayload {
+		return ack, fmt.Errorf("append to %q: %w: it has %d bytes, and the limit is %d", hook, store.ErrTooLarge, len(e.Payload), store.MaxPayload)
+	}
+	header.Set(jetstream.MsgIDHeader, url.PathEscape(cmp.Or(e.ID, rand.Text())))
+	header.Set(timeHeader, e.Time.UTC().Format(time.RFC3339Nano))
+	header.Set(versionHeader, strconv.Itoa(e.Version))
+	err = c.call(ctx, func(ctx context.Context) error {
+		k, err := c.ensure(ctx, hook)
+		if err != nil {
+			return err
+		}
+		before := k.last.Load()
+		if err := cmp.Or(k.check(), c.mayAppend(ctx)); err != nil {
+			return err
+		}
+		ack, err = c.publish(ctx, c.stream(hook), &natsgo.Msg{Subject: c.subject("events", token(hook)), Data: e.Payload, Header: header})
+		if err != nil {
+			return err
+		} else if ack.Sequence <= before && !ack.Duplicate {
+			k.rewound.Store(true)
+		}
+		k.reach(ack.Sequence)
+		return k.check()
 	})
 	if err != nil {
-		return 0, failed(tooLarge(err, store.ErrTooLarge), "append to %q", hook)
+		return jetstream.PubAck{}, failed(tooLarge(err, store.ErrTooLarge), "append to %q", hook)
 	}
-	c.ring(hook, seq) // the server does too, but may not be heard
-	return seq, nil
+	c.ring(hook, ack.Sequence) // the server does too, but may not be heard
+	return ack, nil
 }
 
 func tooLarge(err, sentinel error) error {
@@ -88,7 +132,7 @@ func (c *client) fetch(ctx context.Context, hook string, after uint64, limit int
 	if first == nil {
 		return nil, unlessNew(existed, err)
 	}
-	c.created.Store(hook, true)
+	c.know(hook).reach(first.Seq)
 	messages, size := []*message{first}, len(first.Data)+1
 	for window := 1; len(messages) < limit && size < readBytes; window *= 6 {
 		next := first.Seq + uint64(len(messages))

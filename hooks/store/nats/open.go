@@ -7,11 +7,12 @@ import (
 	"fmt"
 	"io/fs"
 	"sync"
-	"sync/atomic"
-	"time"
+
+	"golang.org/x/mod/semver"
 
 	natsgo "github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/internal/cluster/bus"
@@ -25,13 +26,11 @@ const format = "Tenon's cursors, version 1"
 type client struct {
 	cfg   Config
 	where string
-	conn  *natsgo.Conn
-	js    jetstream.JetStream
+	link  *link
 
-	lost    atomic.Pointer[time.Time] // when the connection was, or nil while it is up
-	trouble atomic.Pointer[error]     // the last that the server or the network reported on the side
-	created sync.Map                  // the hooks whose streams are known to exist
-	lists   sync.Map                  // the last *listing of each filter
+	reserve reserve
+	known   sync.Map // the *known of each hook whose stream has been seen
+	lists   sync.Map // the last *listing of each filter
 	calls   sync.WaitGroup
 	closed  chan struct{}
 
@@ -41,7 +40,7 @@ type client struct {
 
 var _ interface {
 	bus.Provider
-	durable.CursorReader
+	durable.Bundled
 } = (*client)(nil)
 
 // Option changes how [Open] works.
@@ -63,60 +62,25 @@ func Open(ctx context.Context, cfg Config, opts ...Option) (store.Store, error) 
 	}
 	cfg = cfg.withDefaults()
 	c := &client{cfg: cfg, where: cfg.where(), closed: make(chan struct{}), bells: map[string]*bell{}}
-	if err := c.connect(); err != nil {
+	c.link = newLink(cfg, c.ringAll)
+	if err := c.link.dial(); err != nil {
 		return nil, fmt.Errorf("connect to NATS at %s: %w; check that it runs, and the settings under nats", c.where, err)
 	}
 	if err := c.openBucket(ctx, o.mustExist); err != nil {
-		c.conn.Close()
+		c.link.close()
 		return nil, fmt.Errorf("open bucket %s: %w", c.bucket(), err)
 	}
 	return c, nil
 }
 
-func (c *client) connect() (err error) {
-	note := func(err error) {
-		if err != nil && !errors.Is(err, natsgo.ErrSlowConsumer) {
-			c.trouble.Store(&err)
-		}
-	}
-	c.conn, err = natsgo.Connect(c.cfg.URL, append(c.cfg.security(),
-		natsgo.Name("tenon "+c.cfg.Prefix),
-		natsgo.MaxReconnects(-1), natsgo.ReconnectWait(250*time.Millisecond), natsgo.IgnoreAuthErrorAbort(),
-		natsgo.ReconnectBufSize(-1), // or what was reported as failed would be sent later
-		natsgo.PingInterval(2*time.Second), natsgo.MaxPingsOutstanding(2), natsgo.FlusherTimeout(c.cfg.Timeout),
-		natsgo.ErrorHandler(func(_ *natsgo.Conn, _ *natsgo.Subscription, err error) { note(err) }),
-		natsgo.ReconnectErrHandler(func(_ *natsgo.Conn, err error) { note(err) }),
-		natsgo.DisconnectErrHandler(func(_ *natsgo.Conn, err error) {
-			note(err)
-			c.lost.CompareAndSwap(nil, new(time.Now()))
-		}),
-		natsgo.ReconnectHandler(func(*natsgo.Conn) {
-			c.lost.Store(nil)
-			c.trouble.Store(nil)
-			c.ringAll()
-		}),
-	)...)
-	if err == nil {
-		c.js, err = jetstream.New(c.conn)
-	}
-	return err
-}
-
 // openBucket also settles the number of replicas: by default, streams have as many as the bucket.
 func (c *client) openBucket(ctx context.Context, mustExist bool) error {
-	replicas := c.cfg.Replicas
-	if replicas == 0 && c.conn.ConnectedClusterName() != "" {
-		replicas = 3
-	}
 	return c.call(ctx, func(ctx context.Context) error {
 		info, err := c.info(ctx, c.bucketStream(), "")
 		if isCode(err, codeNoStream) && mustExist {
 			return fmt.Errorf("%w in NATS at %s; check nats.prefix", fs.ErrNotExist, c.where)
 		} else if isCode(err, codeNoStream) {
-			info, err = c.create(ctx, c.bucketStream(), func(ctx context.Context) error {
-				_, err := c.js.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: c.bucket(), Description: format, Replicas: replicas})
-				return err
-			})
+			info, err = c.createBucket(ctx)
 		}
 		switch {
 		case errors.Is(err, natsgo.ErrNoResponders), isCode(err, codeNoJetStream, codeNoJetStreamForAccount):
@@ -127,25 +91,80 @@ func (c *client) openBucket(ctx context.Context, mustExist bool) error {
 			return fmt.Errorf("it is another program's, or a newer release's (%q); choose another nats.prefix, or upgrade Tenon", info.Config.Description)
 		}
 		c.cfg.Replicas = cmp.Or(c.cfg.Replicas, info.Config.Replicas)
-		return nil
+		if mustExist { // a tool, which must work where the app cannot
+			return nil
+		} else if info.Config.MaxBytes <= 0 { // or else the bucket has its room to itself
+			c.openReserve(ctx)
+		}
+		return checkVersion(c.link.conn().ConnectedServerVersion(), info.Config.Replicas)
 	})
 }
 
+func (c *client) createBucket(ctx context.Context) (*streamInfo, error) {
+	create := func(replicas int) (*streamInfo, error) {
+		return c.create(ctx, c.bucketStream(), replicas, func(ctx context.Context, js jetstream.JetStream, maxBytes int64) error {
+			_, err := js.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: c.bucket(), Description: format, Replicas: replicas, MaxBytes: maxBytes})
+			return err
+		})
+	}
+	// A lone server has a cluster's name too if it is given one, or is a leaf.
+	if c.cfg.Replicas == 0 && c.link.conn().ConnectedClusterName() != "" {
+		if info, err := create(3); !isCode(err, codeNoReplicas) {
+			return info, err
+		}
+	}
+	return create(max(c.cfg.Replicas, 1))
+}
+
+// minClustered is the oldest server whose compare-and-swap has one winner when the bucket is replicated.
+const minClustered = "v2.10.0"
+
+func checkVersion(version string, replicas int) error {
+	if replicas > 1 && semver.Compare("v"+version, minClustered) < 0 {
+		return fmt.Errorf("a cluster of nats-server version %s can give a lock or a claim to several processes; upgrade all its servers to %s or later",
+			version, minClustered[1:])
+	}
+	return nil
+}
+
 // create has a stream made, which other processes may be doing too, and waits until it answers.
-func (c *client) create(ctx context.Context, name string, request func(context.Context) error) (info *streamInfo, err error) {
+func (c *client) create(ctx context.Context, name string, replicas int, request func(context.Context, jetstream.JetStream, int64) error) (info *streamInfo, err error) {
 	err = c.retry(ctx, func(ctx context.Context) error {
-		if err := request(ctx); err != nil && !isCode(err, codeNameInUse) {
+		js, err := jetstream.New(c.link.conn())
+		if err == nil {
+			err = request(ctx, js, c.cfg.MaxBytes)
+		}
+		if isCode(err, codeMaxBytesRequired) {
+			err = request(ctx, js, fairShare(ctx, js, replicas))
+		}
+		if err != nil && !isCode(err, codeNameInUse) {
 			return err
 		}
-		if info, err = c.infoOnce(ctx, name, ""); isCode(err, codeNoStream) {
-			return errNoLeader
-		}
-		return err
+		info, err = c.infoOnce(ctx, name, "")
+		return lo.Ternary(isCode(err, codeNoStream), errNoLeader, err)
 	})
 	if isCode(err, codeNoPeers, codeNoReplicas) {
 		err = fmt.Errorf("%w; nats.replicas must not be more than there are servers", err)
+	} else if isCode(err, codeStorageFull, codeStreamTooLarge) {
+		err = fmt.Errorf("%w; make room, or lower nats.maxBytes", err)
 	}
 	return info, err
+}
+
+// fairShare is the size of a stream in an account that requires one. It leaves room for 16.
+func fairShare(ctx context.Context, js jetstream.JetStream, replicas int) int64 {
+	size := int64(64 << 20)
+	account, err := js.AccountInfo(ctx)
+	if err != nil {
+		return size // the request will meet the same error
+	}
+	limits := lo.ValueOr(account.Tiers, fmt.Sprint("R", replicas), account.Tier).Limits
+	for _, limit := range []int64{limits.MaxStore / 16 / int64(replicas), limits.StoreMaxStreamBytes} {
+		if limit > 0 {
+			size = min(size, limit)
+		}
+	}
+	return size
 }
 
 func (c *client) Close() error {
@@ -155,7 +174,7 @@ func (c *client) Close() error {
 	}
 	c.mu.Unlock()
 	c.calls.Wait()
-	c.conn.Close()
+	c.link.close()
 	return nil
 }
 

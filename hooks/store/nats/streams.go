@@ -6,37 +6,63 @@ import (
 	"fmt"
 	"net/url"
 	"slices"
+	"sync/atomic"
 
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/tenonfx/tenon/hooks/store"
 )
 
+// known is what this process has seen of a stream.
+type known struct {
+	last    atomic.Uint64
+	rewound atomic.Bool // it has given a number for the second time
+}
+
+func (c *client) know(hook string) *known {
+	k, _ := c.known.LoadOrStore(hook, new(known))
+	return k.(*known)
+}
+
+func (k *known) reach(seq uint64) {
+	for last := k.last.Load(); seq > last && !k.last.CompareAndSwap(last, seq); {
+		last = k.last.Load()
+	}
+}
+
+// check stops appends that the listeners which are further on would pass over.
+func (k *known) check() error {
+	if k.rewound.Load() {
+		return fmt.Errorf("%w: NATS has lost the end of the stream; restore its data, or restart all of the app", store.ErrDamaged)
+	}
+	return nil
+}
+
 // ensure creates the stream of a hook. Each has its own, whose sequence then has no gaps.
-func (c *client) ensure(ctx context.Context, hook string) error {
+func (c *client) ensure(ctx context.Context, hook string) (*known, error) {
 	if c.existed(hook) {
-		return nil
+		return c.know(hook), nil
 	}
 	name, subject := c.stream(hook), c.subject("events", token(hook))
 	_, err := c.info(ctx, name, "")
 	if isCode(err, codeNoStream) {
-		_, err = c.create(ctx, name, func(ctx context.Context) error {
-			_, err := c.js.CreateStream(ctx, jetstream.StreamConfig{
-				Name: name, Description: url.PathEscape(hook), Subjects: []string{subject},
+		_, err = c.create(ctx, name, c.cfg.Replicas, func(ctx context.Context, js jetstream.JetStream, maxBytes int64) error {
+			_, err := js.CreateStream(ctx, jetstream.StreamConfig{
+				Name: name, Description: url.PathEscape(hook), Subjects: []string{subject}, MaxBytes: maxBytes,
 				Storage: jetstream.FileStorage, Replicas: c.cfg.Replicas, Discard: jetstream.DiscardNew, DenyDelete: true,
 				RePublish: &jetstream.RePublish{Source: subject, Destination: c.subject("stored", token(hook)), HeadersOnly: true},
 			})
 			return err
 		})
 	}
-	if err == nil {
-		c.created.Store(hook, true)
+	if err != nil {
+		return nil, err
 	}
-	return err
+	return c.know(hook), nil
 }
 
 func (c *client) existed(hook string) bool {
-	_, ok := c.created.Load(hook)
+	_, ok := c.known.Load(hook)
 	return ok
 }
 
@@ -56,7 +82,17 @@ func (c *client) state(ctx context.Context, hook string) (jetstream.StreamState,
 	if err != nil {
 		return jetstream.StreamState{}, unlessNew(existed, err)
 	}
+	c.know(hook).reach(info.State.LastSeq)
 	return info.State, nil
+}
+
+func (c *client) Last(ctx context.Context, hook string) (last uint64, err error) {
+	err = c.call(ctx, func(ctx context.Context) error {
+		state, err := c.state(ctx, hook)
+		last = state.LastSeq
+		return err
+	})
+	return last, failed(err, "find the end of %q", hook)
 }
 
 func (c *client) Trim(ctx context.Context, hook string, through uint64) error {

@@ -61,9 +61,11 @@ func (c *client) listen(hook string) (*bell, error) {
 	if subscribed {
 		return b, nil
 	}
-	_, err := c.conn.Subscribe(c.subject("stored", token(hook)), func(m *natsgo.Msg) {
-		seq, _ := strconv.ParseUint(m.Header.Get(jetstream.SequenceHeader), 10, 64) // with 0, a Wait asks
-		c.ring(hook, seq)
+	_, err := c.link.subscribe(func(conn *natsgo.Conn) (*natsgo.Subscription, error) {
+		return conn.Subscribe(c.subject("stored", token(hook)), func(m *natsgo.Msg) {
+			seq, _ := strconv.ParseUint(m.Header.Get(jetstream.SequenceHeader), 10, 64) // with 0, a Wait asks
+			c.ring(hook, seq)
+		})
 	})
 	return b, err
 }

@@ -7,7 +7,10 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
 // readBytes bounds the payloads that one Read holds in memory.
@@ -17,36 +20,96 @@ func eventCRC(stream string, e store.Event, when string) int64 {
 	return int64(checksum(0).text(stream).number(int64(e.Seq)).text(e.ID).text(when).number(int64(e.Version)).blob(e.Payload))
 }
 
+// row is an event that is ready for the writer, which may still need it after its caller has given up.
+type row struct {
+	store.Event
+	when string
+}
+
+func newRow(stream string, e store.Event) (row, error) {
+	if stream == "" {
+		return row{}, errors.New("the stream has no name")
+	} else if len(e.Payload) > store.MaxPayload {
+		return row{}, fmt.Errorf("%w: it has %d bytes, and the limit is %d", store.ErrTooLarge, len(e.Payload), store.MaxPayload)
+	}
+	when, err := e.Time.UTC().MarshalText()
+	e.Payload = append([]byte{}, e.Payload...) // never nil, which would be NULL
+	return row{e, string(when)}, err
+}
+
 func (d *database) Append(ctx context.Context, stream string, e store.Event) (seq uint64, err error) {
 	err = d.call(ctx, fmt.Sprintf("append to %q", stream), func() error {
-		if stream == "" {
-			return errors.New("the stream has no name")
-		} else if len(e.Payload) > store.MaxPayload {
-			return fmt.Errorf("%w: it has %d bytes, and the limit is %d", store.ErrTooLarge, len(e.Payload), store.MaxPayload)
-		}
-		when, err := e.Time.UTC().MarshalText()
+		r, err := newRow(stream, e)
 		if err != nil {
 			return err
 		}
-		// The writer may still need it after ctx has ended. It is never nil, which would be NULL.
-		e.Payload = append([]byte{}, e.Payload...)
-		if seq, err = d.writer.do(ctx, len(e.Payload), func() (uint64, error) { return d.writer.append(stream, e, string(when)) }); err == nil {
-			d.watcher.reached(stream, seq)
-		}
+		seq, err = d.writer.do(ctx, len(e.Payload), func() (uint64, error) { return d.writer.append(stream, r) })
+		d.watcher.reached(stream, seq)
 		return err
 	})
 	return seq, err
 }
 
-func (w *writer) append(stream string, e store.Event, when string) (uint64, error) {
+// AppendOnce compares and appends in one commit.
+func (d *database) AppendOnce(ctx context.Context, stream string, after uint64, events []store.Event) (added []store.Event, err error) {
+	err = d.call(ctx, fmt.Sprintf("append to %q", stream), func() error {
+		batch, err := lo.MapErr(events, func(e store.Event, _ int) (row, error) { return newRow(stream, e) })
+		if err != nil {
+			return err
+		}
+		var fresh []store.Event
+		last, err := d.writer.do(ctx, lo.SumBy(events, func(e store.Event) int { return len(e.Payload) }), func() (last uint64, err error) {
+			fresh, err = d.writer.appendOnce(stream, after, batch)
+			return lo.LastOrEmpty(fresh).Seq, err
+		})
+		if errors.Is(err, store.ErrConflict) {
+			return durable.ErrTrimmed
+		} else if err == nil {
+			added = fresh
+			d.watcher.reached(stream, last)
+		}
+		return err
+	})
+	return added, err
+}
+
+func (w *writer) appendOnce(stream string, after uint64, batch []row) (added []store.Event, _ error) {
+	h, err := w.head(stream)
+	if err != nil {
+		return nil, err
+	} else if after < h.trimmed {
+		return nil, store.ErrConflict
+	}
+	var id string
+	seen := map[string]bool{}
+	for err := range rows(context.Background(), w, []any{&id}, "SELECT id FROM events WHERE stream = ? AND seq > ?", stream, int64(after)) {
+		if err != nil {
+			return nil, err
+		}
+		seen[id] = true
+	}
+	for _, r := range batch {
+		if seen[r.ID] {
+			continue
+		}
+		r.Seq, err = w.append(stream, r)
+		if err != nil {
+			return nil, err
+		}
+		added = append(added, r.Event)
+	}
+	return added, nil
+}
+
+func (w *writer) append(stream string, r row) (uint64, error) {
 	h, err := w.head(stream)
 	if err != nil {
 		return 0, err
 	}
 	h.last++
-	e.Seq = h.last
-	return e.Seq, w.exec("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?)",
-		stream, int64(e.Seq), e.ID, when, e.Version, e.Payload, eventCRC(stream, e, when))
+	r.Seq = h.last
+	return r.Seq, w.exec("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?)",
+		stream, int64(r.Seq), r.ID, r.when, r.Version, r.Payload, eventCRC(stream, r.Event, r.when))
 }
 
 func (d *database) Read(ctx context.Context, stream string, after uint64, limit int) (events []store.Event, err error) {

@@ -13,6 +13,7 @@ import (
 	"sync"
 
 	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
 // connections is one for the writer, one for the poller, and four for reads.
@@ -38,6 +39,8 @@ type database struct {
 	workers sync.WaitGroup
 	close   func() error
 }
+
+var _ durable.Bundled = (*database)(nil)
 
 // Open opens the store in a file. It creates the file and its folder if need be, for this user
 // alone. It refuses, and leaves as it is, another program's database or that of a newer release.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
 // trimStep is how many events one transaction drops, so that appends get their turn in between.
@@ -77,6 +78,15 @@ func (d *database) Streams(ctx context.Context) (streams []store.Stream, err err
 	return streams, err
 }
 
+func (d *database) Last(ctx context.Context, stream string) (uint64, error) {
+	var h head
+	err := d.call(ctx, fmt.Sprintf("find the end of %q", stream), func() (err error) {
+		h, err = readHead(ctx, d.pool, stream)
+		return err
+	})
+	return h.last, err
+}
+
 func (d *database) Trim(ctx context.Context, stream string, through uint64) error {
 	return d.call(ctx, fmt.Sprintf("trim %q", stream), func() error {
 		for {
@@ -94,7 +104,10 @@ func (w *writer) trim(stream string, through uint64) (left uint64, err error) {
 	if err != nil {
 		return 0, err
 	}
-	cursors, err := readCursors(context.Background(), w, "") // all: damage may have changed which stream one names
+	cursors, err := readConsumers(context.Background(), w) // all: damage may have changed which stream one names
+	if err == nil && durable.IsReserved(stream) {
+		cursors, err = readCursors(context.Background(), w, "WHERE stream = ?", stream)
+	}
 	if err != nil {
 		return 0, err
 	}

@@ -43,7 +43,7 @@ func TestWaitingJobsShareATransaction(t *testing.T) {
 			committed, err := readHead(t.Context(), d.pool, "a")
 			tu.OK(t, err)
 			tu.Equal(t, committed.last, 0)
-			return w.append("a", store.Event{Payload: []byte("x")}, "2026-01-01T00:00:00Z")
+			return w.append("a", row{store.Event{Payload: []byte("x")}, "2026-01-01T00:00:00Z"})
 		}}
 	}
 	close(w.jobs)
@@ -59,7 +59,7 @@ func TestAFullDatabaseFailsOnlyWhatDoesNotFit(t *testing.T) {
 	var batch []*job
 	for _, size := range []int{1, store.MaxPayload, 2} {
 		batch = append(batch, &job{ctx: t.Context(), done: make(chan struct{}), apply: func() (uint64, error) {
-			return d.writer.append("a", store.Event{Payload: make([]byte, size)}, "2026-01-01T00:00:00Z")
+			return d.writer.append("a", row{store.Event{Payload: make([]byte, size)}, "2026-01-01T00:00:00Z"})
 		}})
 	}
 	d.writer.settle(batch)

@@ -4,6 +4,7 @@ package peek
 import (
 	"errors"
 	"reflect"
+	"time"
 
 	"github.com/samber/lo"
 	"go.uber.org/dig"
@@ -32,6 +33,11 @@ func Container(s fx.Shutdowner) (*dig.Container, error) {
 }
 
 func appOf(s fx.Shutdowner) *fx.App { return lo.FromPtr(Field[*fx.App](s, "")) }
+
+// StartTimeout returns where the app that made s keeps that, or nil.
+func StartTimeout(s fx.Shutdowner) *time.Duration {
+	return Field[time.Duration](appOf(s), "startTimeout")
+}
 
 // OnError adds an error hook to the app that made s. An fx.ErrorHook option could not tell which
 // app failed, if one option is used for several.

@@ -131,7 +131,7 @@ func (c *Council) Follow() {
 		for c.life.Err() == nil {
 			m, err := c.member.next(c.life, true)
 			if err != nil {
-				c.member.log.Rest(c.life) // attend says that the store is away
+				c.member.log.Rest(c.life, nil) // attend says that the store is away
 			} else if err := c.consider(c.life, m, false); err != nil && c.life.Err() == nil {
 				c.k.Log.Error("this process differs from the others until it is restarted", "error", err)
 			}

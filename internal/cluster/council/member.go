@@ -98,7 +98,7 @@ func (c *member) vote(ctx context.Context, m *ledger.Motion, failure error, made
 		if ctx.Err() != nil && m.Verdict == 0 {
 			return fmt.Errorf("waiting for the other processes: %w", context.Cause(ctx))
 		} else if err != nil {
-			c.log.Rest(ctx)
+			c.log.Rest(ctx, nil)
 		}
 	}
 	if m.Refusal != "" {
@@ -156,7 +156,7 @@ func (c *member) await(ctx context.Context, m *ledger.Motion, overdue bool) erro
 func (c *member) finish(ctx context.Context, m *ledger.Motion, failure error) {
 	c.motions = slices.DeleteFunc(c.motions, func(other *ledger.Motion) bool { return other == m })
 	for c.report(ctx, finished(m.Seq), text(failure)) != nil {
-		if !c.log.Rest(ctx) {
+		if !c.log.Rest(ctx, nil) {
 			return
 		}
 	}
@@ -209,7 +209,7 @@ func Members(ctx context.Context, l *durable.Log) ([]Member, error) {
 
 // report renews the membership, with how far the member has come. Position 0 leaves that as it is.
 func (c *member) report(ctx context.Context, position uint64, failure string) error {
-	_, err := durable.Edit(ctx, c.log.Store(), memberStream, c.id, func(own *store.Cursor) (bool, error) {
+	_, err := c.log.Edit(ctx, memberStream, c.id, func(own *store.Cursor) (bool, error) {
 		own.Holder, own.Until = c.log.Holder(), time.Now().Add(c.log.Lease())
 		if position > 0 {
 			own.Position, own.Error = position, failure

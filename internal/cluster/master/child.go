@@ -30,6 +30,7 @@ type child struct {
 	hangUp      func()      // ends the reading of its sockets, after lastWords
 	limit       *time.Timer // kills it
 	stopTimeout time.Duration
+	missed      int // beats in a row, or -1 before the first
 
 	since                  time.Time // when it had started
 	told, stale, dismissed bool

@@ -30,6 +30,7 @@ type birth struct {
 	Self    bus.Process `json:"self"`
 	Started time.Time   `json:"started"`
 	Listens bool        `json:"listens"`
+	First   bool        `json:"first,omitempty"` // the cluster has not been ready yet
 }
 
 // The kinds of note from a child.
@@ -37,6 +38,7 @@ const (
 	noteBind      = "bind"      // to the address in Text, with TLS if On; is answered
 	noteAttend    = "attend"    // if On; is answered
 	noteStarted   = "started"   // and needs up to Timeout to stop
+	noteAlive     = "alive"     // and will say so again well within Timeout; On once its start has begun
 	noteFailed    = "failed"    // with the error in Text
 	noteSignalled = "signalled" // someone else wants this child to stop
 	noteShutdown  = "shutdown"  // the app wants to end, with Code
@@ -62,7 +64,7 @@ type note struct {
 // control is one end of the control socket.
 type control struct{ net.Conn }
 
-// tell doesn't block: each note is one of a few in a child's life or answers one, so the socket has
+// tell doesn't block: notes are few, and the other end always reads, so the socket has
 // room for all. It has no error, because that the other end is gone shows in listen.
 func (c control) tell(n note) {
 	line, _ := json.Marshal(n)

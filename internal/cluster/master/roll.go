@@ -4,7 +4,7 @@ package master
 
 import "github.com/samber/lo"
 
-// beginRoll marks all workers for replacement. One that is booting for an earlier roll may be of an
+// beginRoll marks all children for replacement. One that is booting for an earlier roll may be of an
 // earlier build, or stuck, so it is not waited for.
 func (m *master) beginRoll() {
 	if !m.stopping.IsZero() {
@@ -12,7 +12,7 @@ func (m *master) beginRoll() {
 	}
 	m.rolling = true
 	m.log.Info("replacing the workers")
-	for _, s := range m.slots[1:] {
+	for _, s := range m.slots {
 		if s.child != nil {
 			s.child.stale = true
 		}
@@ -23,7 +23,8 @@ func (m *master) beginRoll() {
 	}
 }
 
-// roll takes the next step: start a successor, or once that serves, have the old worker drain.
+// roll takes the next step: start a successor, or once that serves, have the old worker drain. The agent
+// comes last, when the new build has shown that it boots. It stops first, since a machine has only one.
 func (m *master) roll() {
 	if !m.rolling || !m.ready {
 		return
@@ -45,7 +46,9 @@ func (m *master) roll() {
 		if err != nil {
 			m.abandonRoll(err)
 		}
-	} else if lo.EveryBy(workers, (*slot).serves) {
+	} else if agent := m.slots[0].child; agent != nil && agent.stale && lo.EveryBy(workers, (*slot).serves) {
+		m.dismiss(agent)
+	} else if lo.EveryBy(m.slots, (*slot).serves) {
 		m.rolling = false
 		m.log.Info("the workers are replaced")
 	}
@@ -53,6 +56,6 @@ func (m *master) roll() {
 
 func (m *master) abandonRoll(err error) {
 	m.rolling = false
-	old := lo.CountBy(m.slots, func(s *slot) bool { return s.child != nil && s.child.stale })
+	old := lo.CountBy(m.slots[1:], func(s *slot) bool { return s.child != nil && s.child.stale })
 	m.log.Error("a new worker could not boot, so the old ones keep serving", "old", old, "error", err)
 }

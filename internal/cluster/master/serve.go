@@ -6,6 +6,8 @@ import (
 	"context"
 	"errors"
 	"os/signal"
+	"sync/atomic"
+	"time"
 
 	"go.uber.org/fx"
 
@@ -23,7 +25,9 @@ type lifecycle interface {
 // serve is the life of a child: it runs the app until the master says to stop.
 func (h *heritage) serve(o Options) error {
 	l := h.link
+	var begun atomic.Bool
 	child := &node.Child{
+		First: h.First, Joined: func(lease time.Duration) { go l.beat(max(lease, minSilence), &begun) },
 		Self: h.Self, Started: h.Started, Bus: newPipe(h.messages, l.ask), Ready: l.ready, Listener: h.listener,
 		Stopping: l.stopping, Replaced: func() bool { return !l.final.Load() },
 		Bind: func(addr string, secure bool) error {
@@ -44,6 +48,7 @@ func (h *heritage) serve(o Options) error {
 	}
 	go h.passOnShutdown(a.Wait())
 
+	begun.Store(true)
 	starting, cancel := context.WithTimeout(context.Background(), a.StartTimeout())
 	defer cancel()
 	if err := app.Start(starting); err != nil {

@@ -80,7 +80,7 @@ func (m *master) spawn(s *slot) (_ *child, err error) {
 		return nil, fmt.Errorf("start %s: %w", m.program, err)
 	}
 
-	c := &child{Process: self, control: control{conns[0]}, slot: s, stopTimeout: fx.DefaultTimeout}
+	c := &child{Process: self, control: control{conns[0]}, slot: s, stopTimeout: fx.DefaultTimeout, missed: -1}
 	c.limit = m.after(bootLimit, func() { c.kill(fmt.Sprintf("it had not started after %v", bootLimit)) })
 	c.hangUp = func() {
 		for _, conn := range conns {
@@ -111,7 +111,7 @@ func (m *master) exec(self bus.Process, files []uintptr) (pid int, err error) {
 	}
 	defer null.Close()
 	files[0] = null.Fd()
-	b := birth{Self: self, Started: m.started, Listens: self.Role == bus.Worker && m.socket != nil}
+	b := birth{Self: self, Started: m.started, First: !m.ready, Listens: self.Role == bus.Worker && m.socket != nil}
 	if b.Listens {
 		files = append(files, uintptr(m.socket.fd))
 	}

@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// firstPause comes before a restart, and doubles with each death in a row.
-	firstPause = 100 * time.Millisecond
+	// firstPause comes before a restart, and doubles with each death in a row, up to lastPause.
+	firstPause, lastPause = 100 * time.Millisecond, 10 * time.Second
 	// maxDeaths in a row are a crash loop. A child that served for steadyAfter ends the row.
 	maxDeaths   = 6
 	steadyAfter = 10 * time.Second
@@ -79,6 +79,8 @@ func (m *master) hear(c *child, n note) {
 			c.since = time.Now()
 			m.log.Info("started", "process", c.ID(), "pid", c.PID)
 		}
+	case noteAlive:
+		m.alive(c, n)
 	case noteFailed:
 		c.failure = lo.CoalesceOrEmpty(c.failure, n.Text)
 	case noteSignalled:
@@ -124,15 +126,16 @@ func (m *master) gone(c *child) {
 	}
 }
 
-// died restarts a slot after a pause, or gives up.
+// died restarts a slot after a pause, or gives up if all workers are in a crash loop.
 func (m *master) died(s *slot, err error) {
-	switch s.deaths++; {
+	s.deaths++
+	switch {
 	case !m.ready:
 		m.stop(fmt.Errorf("%v failed during the boot: %w", s, err))
-	case s.deaths >= maxDeaths:
+	case lo.EveryBy(m.slots[1:], func(w *slot) bool { return w.deaths >= maxDeaths && !w.serves() }):
 		m.stop(fmt.Errorf("%v is in a crash loop, and died %d times in a row: %w", s, s.deaths, err))
 	default:
-		pause := firstPause << (s.deaths - 1)
+		pause := min(firstPause<<min(s.deaths-1, 16), lastPause)
 		m.log.Error(s.String()+" died", "error", err, "restartIn", pause)
 		if !s.pausing {
 			s.pausing = true

@@ -2,19 +2,18 @@ package node
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
+	"sync"
 	"time"
+
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
-// These streams have no events, only cursors.
-const (
-	lockStream  = "tenon.locks"
-	claimStream = "tenon.claims"
-)
+// lockStream has no events, only a cursor for each lock that is held.
+const lockStream = "tenon.locks"
 
 // The errors that package cluster passes on.
 var (
@@ -22,55 +21,74 @@ var (
 	ErrLockLost = errors.New("the lease on the lock could not be renewed")
 )
 
-// Claim reports whether this is the first claim of a number so high under name.
-func (n *Node) Claim(ctx context.Context, name string, number uint64) (won bool, err error) {
-	_, err = durable.Edit(ctx, n.log.Store(), claimStream, name, func(c *store.Cursor) (bool, error) {
-		won = c.Position < number
-		c.Position = number
-		return won, nil
+// lock is one attempt to hold a name.
+type lock struct {
+	log          *durable.Log
+	name, holder string
+}
+
+func (l lock) take(ctx context.Context) error {
+	_, err := l.log.Take(ctx, lockStream, l.name, func(c *store.Cursor) (bool, error) {
+		if c.Holder != l.holder && !l.log.Free(*c) {
+			return false, ErrLocked
+		}
+		c.Holder, c.Until = l.holder, time.Now().Add(l.log.Lease())
+		return true, nil
+	}, l.release)
+	return err
+}
+
+func (l lock) renew(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, l.log.Lease()/2)
+	defer cancel()
+	_, err := l.log.Edit(ctx, lockStream, l.name, func(c *store.Cursor) (bool, error) {
+		c.Until = time.Now().Add(l.log.Lease())
+		return true, lo.Ternary(c.Holder == l.holder, nil, ErrLocked)
 	})
-	return won && err == nil, err
+	return err
+}
+
+// release ignores errors: the lease then runs out, and a sweep drops it.
+func (l lock) release(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, l.log.Lease()/2)
+	defer cancel()
+	if c, err := durable.ReadCursor(ctx, l.log.Store(), lockStream, l.name); err == nil && c.Holder == l.holder {
+		_ = durable.DropCursor(ctx, l.log.Store(), c)
+	}
 }
 
 // WithLock runs fn while it holds a lease. The context of fn is cancelled before that can run out.
 func (n *Node) WithLock(parent context.Context, name string, fn func(context.Context) error) error {
-	id := n.log.Holder() + rand.Text()[:8]
-	// until is when the lease ends, or zero to free it.
-	save := func(ctx context.Context, first bool, until time.Time) error {
-		ctx, cancel := context.WithTimeout(ctx, n.log.Lease()/2)
-		defer cancel()
-		_, err := durable.Edit(ctx, n.log.Store(), lockStream, name, func(c *store.Cursor) (bool, error) {
-			if c.Holder != id && (!first || !n.log.Free(*c)) {
-				return false, ErrLocked
-			}
-			c.Holder, c.Until = id, until
-			return true, nil
-		})
-		return err
-	}
-	if err := save(parent, true, time.Now().Add(n.log.Lease())); err != nil {
+	l := lock{n.log, name, n.log.NewHolder()}
+	if err := l.take(parent); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithCancelCause(parent)
 	// Renewal goes on until fn has returned, however long ago it was told to.
-	held, release := context.WithCancel(context.WithoutCancel(parent))
-	renewed := make(chan struct{})
-	go func() {
-		defer close(renewed)
+	lasting := context.WithoutCancel(parent)
+	held, release := context.WithCancel(lasting)
+	var renewing sync.WaitGroup
+	renewing.Go(func() {
 		for durable.Sleep(held, n.log.Lease()/3, nil) {
-			if save(context.WithoutCancel(held), false, time.Now().Add(n.log.Lease())) != nil {
+			if l.renew(lasting) != nil {
 				cancel(ErrLockLost)
 			}
 		}
-	}()
+	})
 	defer func() {
 		cancel(nil)
 		release()
-		<-renewed
-		_ = save(context.WithoutCancel(parent), false, time.Time{}) // or else it runs out
+		renewing.Wait()
+		l.release(lasting)
 	}()
 	return fn(ctx)
 }
 
-// Rest waits before the next try for a lock.
-func (n *Node) Rest(ctx context.Context) { n.log.Rest(ctx) }
+// Contend calls try, with pauses, until it says that it is done or ctx ends. Then another in this
+// process, such as its successor in a reload, tries at once.
+func (n *Node) Contend(ctx context.Context, try func() (done bool)) {
+	defer n.log.Nudge()
+	for wake := n.log.Nudged(); !try() && n.log.Rest(ctx, wake); {
+		wake = n.log.Nudged()
+	}
+}

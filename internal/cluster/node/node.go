@@ -2,6 +2,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -34,6 +35,10 @@ type Child struct {
 	Listener net.Listener
 	// Bind has the master open the address that config gives. The agent calls it while it starts.
 	Bind func(addr string, secure bool) error
+	// First is set during the boot of the cluster, and not for a child that comes later.
+	First bool
+	// Joined, which may be nil, is told how long the child may be silent.
+	Joined func(lease time.Duration)
 	// Stopping cuts a start short when it ends. It may be nil.
 	Stopping context.Context
 	// Replaced reports, of a worker that is stopping, whether others go on serving. It may be nil.
@@ -93,12 +98,18 @@ func (n *Node) Join(ctx context.Context, shared *durable.Log, changer *engine.Ch
 		n.self, n.started, endpoints = n.child.Self, n.child.Started, []bus.Process{n.child.Self}
 		if shared == nil {
 			return fmt.Errorf("the processes of a cluster need an event store that they can share: %w", durable.ErrNoStore)
+		} else if n.child.Joined != nil {
+			n.child.Joined(shared.Lease())
+		}
+		if provider == nil && n.child.First && n.self.Role == bus.Agent {
+			if err := n.reviewStore(ctx, shared); err != nil {
+				return err
+			}
 		}
 	}
+	n.log = cmp.Or(shared, durable.New(store.Memory(), durable.Defaults(), n.k.Log))
 	if n.child != nil || provider != nil {
-		n.log, n.council = shared, council.New(n.life, n.k, shared, n.self, changer, decided)
-	} else {
-		n.log = durable.New(store.Memory(), durable.Defaults(), n.k.Log)
+		n.council = council.New(n.life, n.k, shared, n.self, changer, decided)
 	}
 	hub := bus.NewHub(n.k.Log)
 	for _, self := range endpoints {
@@ -137,6 +148,9 @@ func (n *Node) Start(ctx context.Context) error {
 	}
 	if n.council != nil {
 		n.council.Follow()
+	}
+	if n.child == nil || n.self.Role == bus.Agent {
+		n.workers.Go(func() { n.sweep(n.life) })
 	}
 	n.workers.Go(func() {
 		if n.child != nil {

@@ -1,13 +1,13 @@
 package durable
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
 	"hash/crc32"
 	"os"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -19,7 +19,13 @@ import (
 // poll is how often a waiting consumer looks for what another process did to its cursor.
 const poll = 500 * time.Millisecond
 
-var errLost = errors.New("another process has taken the consumer over")
+// grace is how long a call to the store may go on for the sake of a lease, once its caller has given up.
+const grace = time.Second
+
+var (
+	errLost      = errors.New("another process has taken the consumer over")
+	errUnrenewed = errors.New("its lease could not be renewed in time")
+)
 
 // thisProcess returns "host/pid/space/". Cloned machines and containers can share a host name,
 // so on Linux, space tells among which processes the pid counts.
@@ -31,35 +37,18 @@ func thisProcess() string {
 }
 
 // Free reports whether a cursor may be taken. A holder that died on this machine need not be waited for.
-func (l *Log) Free(c store.Cursor) bool {
+func (l *Log) Free(c store.Cursor) bool { return free(c, l.holder) }
+
+func free(c store.Cursor, here string) bool {
 	if c.Holder == "" || time.Now().After(c.Until) {
 		return true
 	}
-	theirs, ours := strings.Split(c.Holder, "/"), strings.Split(l.holder, "/")
+	theirs, ours := strings.Split(c.Holder, "/"), strings.Split(here, "/")
 	if len(theirs) < 2 || theirs[0] != ours[0] || len(theirs) > 3 && theirs[2] != ours[2] {
 		return false
 	}
 	pid, err := strconv.Atoi(theirs[1])
 	return err == nil && !process.Running(pid)
-}
-
-// CursorReader is a store that reads one cursor for less than all of a stream's. With N members,
-// their renewals would otherwise read N² in each beat.
-type CursorReader interface {
-	// Cursor returns one with Revision 0 if there is none.
-	Cursor(ctx context.Context, stream, name string) (store.Cursor, error)
-}
-
-// ReadCursor returns one with Revision 0 if there is none.
-func ReadCursor(ctx context.Context, s store.Store, stream, name string) (store.Cursor, error) {
-	if reader, ok := s.(CursorReader); ok {
-		return reader.Cursor(ctx, stream, name)
-	}
-	cursors, err := s.Cursors(ctx, stream)
-	if i := slices.IndexFunc(cursors, func(c store.Cursor) bool { return c.Stream == stream && c.Name == name }); i >= 0 {
-		return cursors[i], nil
-	}
-	return store.Cursor{Stream: stream, Name: name}, err
 }
 
 // Edit applies change to the stored cursor, again if another was quicker. change says whether to save.
@@ -79,58 +68,50 @@ func Edit(ctx context.Context, s store.Store, stream, name string, change func(*
 	}
 }
 
-// lease is the right to run a consumer.
-type lease struct {
-	*Log
-	li *Listener
-	id string
-}
-
-// acquire waits for the lease on a consumer, and returns the cursor as it is then.
-func (l *Log) acquire(ctx context.Context, li *Listener) (*lease, store.Cursor, error) {
-	ls := &lease{Log: l, li: li, id: l.holder + rand.Text()[:8]}
-	for {
-		wake := l.cursorsChanged()
-		c, err := Edit(ctx, l.store, li.Stream, li.Name, func(c *store.Cursor) (bool, error) {
-			if li.Owner.Leaving() {
-				return false, errLeaving
-			} else if !l.Free(*c) {
-				return false, nil
-			}
-			c.Holder, c.Until = ls.id, time.Now().Add(l.cfg.Lease)
-			return true, nil
-		})
-		if err != nil || c.Holder == ls.id {
-			return ls, c, err
-		}
-		Sleep(ctx, min(poll, l.cfg.Lease/3), wake)
+// Edit is the function of that name, but if the store is full it applies retention and tries again.
+func (l *Log) Edit(ctx context.Context, stream, name string, change func(*store.Cursor) (bool, error)) (store.Cursor, error) {
+	c, err := Edit(ctx, l.store, stream, name, change)
+	if errors.Is(err, store.ErrFull) && len(l.cfg.Retention) > 0 {
+		l.trimAll(ctx)
+		return Edit(ctx, l.store, stream, name, change)
 	}
+	return c, err
 }
 
-// save renews the lease with the consumer's progress. A position that was moved on by a skip stays.
-func (ls *lease) save(ctx context.Context, position uint64, change func(*store.Cursor)) (store.Cursor, error) {
-	return Edit(ctx, ls.store, ls.li.Stream, ls.li.Name, func(c *store.Cursor) (bool, error) {
-		if c.Holder != ls.id {
-			return false, errLost
-		}
-		c.Until = time.Now().Add(ls.cfg.Lease)
-		if position > c.Position {
-			c.Position, c.Attempts, c.Error = position, 0, ""
-		}
-		if change != nil {
-			change(c)
-		}
-		return true, nil
+// Take is Edit for a change that takes a lease, which release frees again. A save that is cancelled may
+// still be made, and nobody would know to free it. So the save outlasts ctx a little, and is then undone.
+func (l *Log) Take(ctx context.Context, stream, name string, take func(*store.Cursor) (bool, error), release func(context.Context)) (store.Cursor, error) {
+	if err := ctx.Err(); err != nil {
+		return store.Cursor{}, err
+	}
+	saving, cancel := context.WithTimeout(context.WithoutCancel(ctx), l.cfg.Lease/2)
+	defer cancel()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })()
+	tried := false
+	c, err := l.Edit(saving, stream, name, func(c *store.Cursor) (save bool, err error) {
+		tried, err = take(c)
+		return tried, err
 	})
+	err = cmp.Or(ctx.Err(), err)
+	if err != nil && tried {
+		freeing, cancel := context.WithTimeout(context.WithoutCancel(ctx), grace)
+		defer cancel()
+		release(freeing)
+	}
+	return c, err
 }
 
-func (l *Log) cursorsChanged() <-chan struct{} {
+// NewHolder returns the Holder of one lease.
+func (l *Log) NewHolder() string { return l.holder + rand.Text()[:8] }
+
+// Nudged is closed by the next Nudge.
+func (l *Log) Nudged() <-chan struct{} {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.cursors
 }
 
-// Nudge has this process's waiting consumers look at their cursors now.
+// Nudge has this process's waiting listeners and leaders look at their cursors now.
 func (l *Log) Nudge() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -144,5 +125,10 @@ func (l *Log) Holder() string { return l.holder }
 // Lease returns how long a lease lasts without a renewal.
 func (l *Log) Lease() time.Duration { return l.cfg.Lease }
 
-// Rest waits before the next try at the store, and reports whether ctx is still good.
-func (l *Log) Rest(ctx context.Context) bool { return Sleep(ctx, min(poll, l.cfg.Lease/3), nil) }
+// Rest waits before the next try at the store, or until wake closes, and reports whether ctx is still good.
+func (l *Log) Rest(ctx context.Context, wake <-chan struct{}) bool {
+	return Sleep(ctx, min(poll, l.cfg.Lease/3), wake)
+}
+
+// ClaimTTL returns how long a claim is kept, or 0 for ever.
+func (l *Log) ClaimTTL() time.Duration { return l.cfg.ClaimTTL }

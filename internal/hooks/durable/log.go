@@ -43,9 +43,9 @@ func New(s store.Store, cfg Config, log *slog.Logger) *Log {
 // Store returns the store.
 func (l *Log) Store() store.Store { return l.store }
 
-// Append stores a payload, and returns its number.
-func (l *Log) Append(ctx context.Context, stream string, version int, payload []byte) (uint64, error) {
-	return l.store.Append(ctx, stream, store.Event{ID: rand.Text(), Time: time.Now(), Version: version, Payload: payload})
+// NewEvent returns an event of this moment, with a new ID.
+func NewEvent(version int, payload []byte) store.Event {
+	return store.Event{ID: rand.Text(), Time: time.Now(), Version: version, Payload: payload}
 }
 
 // Settle waits until the projections in this process have seen the event seq, so that the emitter
@@ -88,6 +88,16 @@ type Listener struct {
 	Step         kernel.Step
 	Untimed      bool
 	Handle       func(context.Context, store.Event) error
+	Options
+}
+
+// Options is what a listener may be registered with.
+type Options struct {
+	// These are for a consumer. Key is nil unless there are lanes.
+	MaxAttempts, Lanes int
+	Key                func(store.Event) (string, error)
+	// Snapshot is for a projection.
+	Snapshot *Snapshot
 }
 
 type listening struct{}
@@ -102,7 +112,19 @@ func listen(ctx context.Context, li *Listener, e store.Event) error {
 
 // deliver runs the handler as work inside its plugin, which an unload waits for.
 func (li *Listener) deliver(ctx context.Context, e store.Event) error {
-	return li.Owner.Do(ctx, li.Step, !li.Untimed, func(ctx context.Context) error { return listen(ctx, li, e) })
+	return li.do(ctx, !li.Untimed, func(ctx context.Context) error { return listen(ctx, li, e) })
+}
+
+// call runs a function that an option gave, as work inside the plugin.
+func (li *Listener) call(ctx context.Context, fn func() error) error {
+	return li.do(ctx, false, func(context.Context) error { return fn() })
+}
+
+func (li *Listener) do(ctx context.Context, traced bool, fn func(context.Context) error) error {
+	if li.Step.Type == "projection" { // the requests that are draining still read it
+		return li.Owner.Assist(ctx, li.Step, traced, fn)
+	}
+	return li.Owner.Do(ctx, li.Step, traced, fn)
 }
 
 func (li *Listener) String() string {
@@ -155,9 +177,5 @@ func (l *Log) next(ctx context.Context, stream string, after uint64) ([]store.Ev
 
 // Last returns the number of a stream's last event.
 func (l *Log) Last(ctx context.Context, stream string) (uint64, error) {
-	streams, err := l.store.Streams(ctx)
-	if i := slices.IndexFunc(streams, func(s store.Stream) bool { return s.Name == stream }); i >= 0 {
-		return streams[i].Last, nil
-	}
-	return 0, err
+	return Last(ctx, l.store, stream)
 }

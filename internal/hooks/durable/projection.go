@@ -4,7 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"sync"
+	"time"
+
+	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/kernel"
 )
 
 // Projection gets every event of a stream once, in order. One loop reads old and new events from
@@ -51,62 +56,193 @@ func (p *Projection) await(ctx context.Context, seq uint64) {
 	}
 }
 
-// Project runs p until ctx ends. It sends to ready once p has all that was stored when it began.
-// If it has a ready, a failure before then goes there and ends it; any other failure is retried.
-func (l *Log) Project(ctx context.Context, p *Projection, ready chan<- error) {
+// Load is the load of a plugin, as it waits for one of its projections.
+type Load struct {
+	// Progress tells it that the replay goes on.
+	Progress func()
+	// Ready gets nil once the projection has caught up, or else why it cannot.
+	Ready chan<- error
+}
+
+// reportEvery is how often a long replay is logged.
+const reportEvery = 5 * time.Second
+
+// projector is the goroutine of a projection.
+type projector struct {
+	*Log
+	*Projection
+	snapshots *snapshotter
+	position  uint64
+	current   bool
+	failures  int
+}
+
+// Project runs p until ctx ends. If it has a load, a failure before it is ready ends it. Any other is retried.
+func (l *Log) Project(ctx context.Context, p *Projection, load *Load) {
 	defer l.track(p)()
-	var position uint64
-	defer func() { p.advance(position, false) }()
-	if ready != nil {
-		var err error
-		position, err = l.catchUp(ctx, p)
-		p.advance(position, err == nil)
-		ready <- err
+	r := &projector{Log: l, Projection: p, snapshots: &snapshotter{Log: l, li: &p.Listener}}
+	defer r.stop(ctx)
+	hold, _ := kernel.NewHold([]*kernel.Owner{p.Owner}) // see followAndSave
+	release := sync.OnceFunc(hold.Release)
+	defer release()
+	if p.Snapshot == nil {
+		release()
+	}
+	r.position = r.snapshots.restore(ctx)
+	if load != nil {
+		err := r.catchUp(ctx, load.Progress)
+		load.Ready <- err
 		if err != nil {
 			return
 		}
 	}
-	for failures := 0; ; {
-		p.advance(position, failures == 0)
-		events, err := l.next(ctx, p.Stream, position)
-		for _, e := range events {
-			if position > 0 && e.Seq != position+1 {
-				l.log.Error("retention dropped events that a projection had not seen", "projection", p.String(), "from", position+1, "to", e.Seq-1)
-			}
-			err = p.deliver(ctx, e)
-			if err != nil {
-				break
-			}
-			position, failures = e.Seq, 0
-			p.advance(position, true)
+	if p.Snapshot != nil {
+		r.followAndSave(ctx)
+		release()
+	}
+	for ctx.Err() == nil && (r.failures == 0 || !p.Owner.Leaving()) {
+		r.follow(ctx, ctx)
+	}
+}
+
+// followAndSave returns once the plugin drains. That waits for a last snapshot, while its state is still whole.
+func (r *projector) followAndSave(ctx context.Context) {
+	staying, leave := context.WithCancel(ctx)
+	defer leave()
+	go func() {
+		select {
+		case <-r.Owner.Draining():
+			leave()
+		case <-staying.Done():
 		}
-		if err != nil && p.Owner.Leaving() || ctx.Err() != nil {
+	}()
+	for ctx.Err() == nil {
+		leaving := r.Owner.Leaving()
+		if r.failures == 0 { // a handler that failed may have left the state half changed
+			r.snapshots.saveIfDue(ctx, leaving)
+		}
+		if leaving {
 			return
-		} else if err != nil {
-			failures++
-			p.advance(position, false)
-			l.log.Error("a projection is stuck", "projection", p.String(), "event", position+1, "attempts", failures, "error", err)
-			Sleep(ctx, l.backoff(failures), nil)
+		}
+		r.follow(ctx, staying)
+	}
+}
+
+// follow handles the next events. It waits for them, or after a failure, until patience ends.
+func (r *projector) follow(ctx, patience context.Context) {
+	r.setCurrent(r.failures == 0)
+	wake := r.Nudged()
+	events, err := r.next(patience, r.Stream, r.position)
+	if err != nil && patience.Err() != nil {
+		return
+	} else if err := r.apply(ctx, events, err, r.deliver); err != nil {
+		r.setCurrent(false)
+		if ctx.Err() == nil && !r.Owner.Leaving() {
+			r.log.Error("a projection is stuck", "projection", r.String(), "attempts", r.failures, "error", err)
+			Sleep(patience, r.backoff(r.failures), wake)
 		}
 	}
 }
 
-// catchUp is part of the load, which covers it in the trace and waits for it as a gate.
-func (l *Log) catchUp(ctx context.Context, p *Projection) (position uint64, err error) {
-	last, err := l.Last(ctx, p.Stream)
-	for err == nil && position < last {
-		events, readErr := l.store.Read(ctx, p.Stream, position, PageSize)
-		err = readErr
-		if len(events) == 0 {
-			break
-		}
-		for _, e := range events {
-			if err := errors.Join(ctx.Err(), listen(ctx, &p.Listener, e)); err != nil {
-				return position, fmt.Errorf("event %d: %w", e.Seq, err)
-			}
-			position = e.Seq
-		}
-		p.advance(position, false)
+func (r *projector) setCurrent(current bool) {
+	r.current = current
+	r.advance(r.position, current)
+}
+
+func (r *projector) stop(ctx context.Context) {
+	r.setCurrent(false)
+	r.snapshots.wait(ctx)
+}
+
+// catchUp is part of the load, which covers it in the trace and waits for it as a gate. Once the
+// rest is short, emits wait for it. So after one more round it lacks none that has returned.
+func (r *projector) catchUp(ctx context.Context, progress func()) error {
+	handle := func(ctx context.Context, e store.Event) error {
+		defer progress()
+		return errors.Join(ctx.Err(), listen(ctx, &r.Listener, e))
 	}
-	return max(position, last), err
+	reported := time.Now()
+	for before := uint64(math.MaxUint64); ; {
+		last, err := r.Last(ctx, r.Stream)
+		if err != nil {
+			return err
+		}
+		rest := max(last, r.position) - r.position
+		if !r.current && (rest <= PageSize || rest >= before) {
+			r.setCurrent(true)
+			continue
+		}
+		before = rest
+		for r.position < last {
+			events, err := r.store.Read(ctx, r.Stream, r.position, 4*PageSize)
+			if err == nil && len(events) == 0 { // all are trimmed
+				r.position = last
+			} else if err := r.apply(ctx, events, err, handle); err != nil {
+				return err
+			}
+			if time.Since(reported) > reportEvery {
+				r.log.Info("a projection is replaying", "projection", r.String(), "event", r.position, "of", last)
+				reported = time.Now()
+			}
+		}
+		if r.current {
+			r.unstick(ctx)
+			return nil
+		}
+	}
+}
+
+// apply handles what a read gave.
+func (r *projector) apply(ctx context.Context, events []store.Event, readErr error, handle func(context.Context, store.Event) error) error {
+	if errors.Is(readErr, store.ErrDamaged) {
+		return r.fail(ctx, r.position+1, readErr)
+	} else if readErr != nil {
+		r.failures++
+		return readErr
+	}
+	for _, e := range events {
+		if r.position > 0 && e.Seq != r.position+1 {
+			r.log.Error("retention dropped events that a projection had not seen", "projection", r.String(), "from", r.position+1, "to", e.Seq-1)
+		}
+		if err := handle(ctx, e); err != nil {
+			if err := r.fail(ctx, e.Seq, err); err != nil {
+				return err
+			}
+		}
+		r.position, r.snapshots.last = e.Seq, mark{e.Seq, e.ID}
+		if r.failures > 0 {
+			r.failures, r.current = 0, true
+			r.unstick(ctx)
+		}
+		r.advance(r.position, r.current)
+	}
+	return nil
+}
+
+// reader returns the name under which operators see it. A plugin's projections of one hook share that.
+func (r *projector) reader() string { return projectionKind + r.Owner.Name }
+
+// fail passes an event that an operator has skipped. Otherwise it stores that the projection is stuck.
+func (r *projector) fail(ctx context.Context, seq uint64, failure error) error {
+	r.failures++
+	if ctx.Err() != nil || r.Owner.Leaving() {
+		return failure
+	}
+	if skip, _ := ReadCursor(ctx, r.store, skipStream, joinName(r.Stream, r.reader(), seq)); skip.Revision != 0 {
+		r.log.Warn("a projection skips an event", "projection", r.String(), "event", seq, "error", failure)
+		r.position, r.failures = seq, 0
+		return nil
+	}
+	_, err := r.Edit(ctx, readerStream, joinName(r.Stream, r.reader()), func(c *store.Cursor) (bool, error) {
+		c.Position, c.Attempts, c.Error = seq-1, r.failures, brief(failure)
+		return true, nil
+	})
+	return errors.Join(fmt.Errorf("event %d: %w; to go on without it: tenon events skip %s %s %d", seq, failure, r.Stream, r.reader(), seq), err)
+}
+
+// unstick ignores errors: the next load does it again.
+func (r *projector) unstick(ctx context.Context) {
+	if c, _ := ReadCursor(ctx, r.store, readerStream, joinName(r.Stream, r.reader())); c.Position < r.position {
+		_ = DropCursor(ctx, r.store, c)
+	}
 }

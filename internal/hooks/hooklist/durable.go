@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 
 	"github.com/tenonfx/tenon/hooks/store"
@@ -36,38 +37,57 @@ func (v *View) mayStore(name string, c *codec) error {
 	return nil
 }
 
-// persist stores the payload of a durable hook, and lets the projections see it.
-func persist[T any](ctx context.Context, in *insert, payload T) error {
-	var data []byte
-	err := protect.Call(func() (err error) {
-		data, err = json.Marshal(payload)
-		return err
-	})
-	log, name := in.view.r.log, in.effect.Event().Hook
-	var seq uint64
-	if err == nil {
-		seq, err = log.Append(ctx, name, len(in.codec.upgrades)+1, data)
-	}
-	if err != nil {
-		return fmt.Errorf("%v: store an event of hook %q: %w", in.effect.Owner, name, err)
+// persist stores the payload of a durable hook, unless v is a relay's, and lets the projections see it.
+func persist[T any](ctx context.Context, v *View, in *insert, payload T) error {
+	log, name, seq := v.r.log, in.effect.Event().Hook, v.stored
+	if seq == 0 {
+		e, err := in.encode(payload)
+		if err == nil {
+			seq, err = log.Store().Append(ctx, name, e)
+		}
+		if err != nil {
+			return fmt.Errorf("%v: store an event of hook %q: %w", in.effect.Owner, name, err)
+		}
 	}
 	log.Settle(ctx, name, seq)
 	return nil
 }
 
-func decode[T any](c *codec, e store.Event) (payload T, err error) {
+// encode refuses a payload that would stop every listener.
+func (in *insert) encode(payload any) (e store.Event, err error) {
+	defer protect.Catch(&err)
+	data, err := json.Marshal(payload)
+	if err != nil {
+		return e, err
+	} else if len(data) > store.MaxPayload {
+		return e, fmt.Errorf("%w: it has %d bytes, and the limit is %d", store.ErrTooLarge, len(data), store.MaxPayload)
+	} else if err := json.Unmarshal(data, reflect.New(in.typ).Interface()); err != nil {
+		return e, fmt.Errorf("%w: its JSON cannot be read back: %w", ErrPayload, err)
+	}
+	return durable.NewEvent(len(in.codec.upgrades)+1, data), nil
+}
+
+// upgrade returns an event's payload in the latest version.
+func (c *codec) upgrade(e store.Event) (data json.RawMessage, err error) {
 	if e.Version < 1 || e.Version > len(c.upgrades)+1 {
-		return payload, fmt.Errorf("the event has version %d, and the hook is at version %d; run the release that wrote it",
+		return nil, fmt.Errorf("the event has version %d, and the hook is at version %d; run the release that wrote it",
 			e.Version, len(c.upgrades)+1)
 	}
-	data := json.RawMessage(e.Payload)
+	data = e.Payload
 	for i, upgrade := range c.upgrades[e.Version-1:] {
 		data, err = upgrade(data)
 		if err != nil {
-			return payload, fmt.Errorf("upgrade the payload from version %d: %w", e.Version+i, err)
+			return nil, fmt.Errorf("upgrade the payload from version %d: %w", e.Version+i, err)
 		}
 	}
-	if err := json.Unmarshal(data, &payload); err != nil {
+	return data, nil
+}
+
+func decode[T any](c *codec, e store.Event) (payload T, err error) {
+	data, err := c.upgrade(e)
+	if err != nil {
+		return payload, err
+	} else if err := json.Unmarshal(data, &payload); err != nil {
 		return payload, fmt.Errorf("%w: %w; if its shape has changed, give hooks.Durable an upgrade", ErrPayload, err)
 	}
 	return payload, nil

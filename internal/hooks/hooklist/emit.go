@@ -44,10 +44,10 @@ func Emit[T any](ctx context.Context, v *View, name string, payload T) error {
 		if v.at == "" {
 			at.pos = source.Outer()
 		}
-		return runTimed(ctx, visit, r, r.insert.siteAt(at), fns, payload)
+		return runTimed(ctx, v, visit, r, r.insert.siteAt(at), fns, payload)
 	}
 	if r.insert.codec != nil {
-		if err := protect.Call(func() error { return persist(ctx, r.insert, payload) }); err != nil {
+		if err := protect.Call(func() error { return persist(ctx, v, r.insert, payload) }); err != nil {
 			r.hold.Release()
 			return err
 		}
@@ -93,7 +93,7 @@ func callEach[T any](ctx context.Context, effects []*kernel.Effect, fns []Func[T
 }
 
 // runTimed is a visit, so that a drain can name it and cancel it.
-func runTimed[T any](ctx context.Context, visit *kernel.Visit, r *roster, site *kernel.Site, fns []Func[T], payload T) (err error) {
+func runTimed[T any](ctx context.Context, v *View, visit *kernel.Visit, r *roster, site *kernel.Site, fns []Func[T], payload T) (err error) {
 	var emit kernel.Emit
 	ctx = emit.Open(ctx, visit, r.set, site)
 	defer func() { emit.Close(err) }()
@@ -105,7 +105,7 @@ func runTimed[T any](ctx context.Context, visit *kernel.Visit, r *roster, site *
 	defer r.timed.Add(-1)
 	if r.insert.codec != nil {
 		emit.Begin()
-		if err := persist(ctx, r.insert, payload); err != nil {
+		if err := persist(ctx, v, r.insert, payload); err != nil {
 			return err
 		}
 	}

@@ -20,6 +20,7 @@ var (
 	ErrPayload     = errors.New("wrong payload type")
 	ErrNotOwner    = errors.New("only a hook's owner may emit it")
 	ErrPassed      = errors.New("the phase has already passed")
+	ErrOption      = errors.New("wrong option")
 	ErrTooDeep     = fmt.Errorf("more than %d emits are nested", MaxDepth)
 )
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/hooks/store"
+	"github.com/tenonfx/tenon/internal/base/elastic"
 	"github.com/tenonfx/tenon/internal/hooks/durable"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -24,17 +25,17 @@ type listener struct {
 
 // Project adds a projection, which has caught up before its owner is ready.
 func Project[T any](v *View, hook, label, at string, fn func(context.Context, store.Event, T) error) *kernel.Effect {
-	begin := make(chan chan error, 1)
-	_, g := listen(v, kernel.Step{Type: "projection", Name: label, Hook: hook, At: at}, fn, func(ctx context.Context, l *listener) {
+	begin := make(chan *durable.Load, 1)
+	_, g := listen(v, RoleProjection, kernel.Step{Type: "projection", Name: label, Hook: hook, At: at}, fn, func(ctx context.Context, l *listener) {
 		select {
-		case ready := <-begin:
-			v.r.log.Project(ctx, &durable.Projection{Listener: l.Listener}, ready)
+		case load := <-begin:
+			v.r.log.Project(ctx, &durable.Projection{Listener: l.Listener}, load)
 		case <-ctx.Done():
 		}
 	})
-	gated := !g.Undone() && v.gate("project "+hook, at, func(ctx context.Context) (err error) {
+	gated := !g.Undone() && v.Base().gate("project "+hook, at, func(ctx context.Context) (err error) {
 		ready := make(chan error, 1)
-		begin <- ready
+		begin <- &durable.Load{Ready: ready, Progress: func() { elastic.Extend(ctx, v.r.k.Timeouts().LoadTimeout) }}
 		defer context.AfterFunc(ctx, g.Cancel)()
 		select {
 		case err = <-ready:
@@ -54,7 +55,7 @@ func Project[T any](v *View, hook, label, at string, fn func(context.Context, st
 
 // Consume adds a consumer, which begins once its owner is being served.
 func Consume[T any](v *View, hook, name, at string, fn func(context.Context, store.Event, T) error) *kernel.Effect {
-	l, g := listen(v, kernel.Step{Type: "consumer", Name: name, Hook: hook, At: at}, fn, func(ctx context.Context, l *listener) {
+	l, g := listen(v, RoleConsumer, kernel.Step{Type: "consumer", Name: name, Hook: hook, At: at}, fn, func(ctx context.Context, l *listener) {
 		select {
 		case <-v.owner.Running():
 			v.r.log.Consume(ctx, &l.Listener)
@@ -62,14 +63,28 @@ func Consume[T any](v *View, hook, name, at string, fn func(context.Context, sto
 		}
 	})
 	if !g.Undone() {
-		v.gate("enrol "+name, at, func(ctx context.Context) error { return v.r.log.Enrol(ctx, &l.Listener) })
+		v.Base().gate("enrol "+name, at, func(ctx context.Context) error { return v.r.log.Enrol(ctx, &l.Listener) })
 	}
 	return g.Effect
 }
 
 // listen registers a listener whose goroutine is run.
-func listen[T any](v *View, step kernel.Step, fn func(context.Context, store.Event, T) error, run func(context.Context, *listener)) (*listener, kernel.Goroutine) {
+func listen[T any](v *View, role Role, step kernel.Step, fn func(context.Context, store.Event, T) error, run func(context.Context, *listener)) (*listener, kernel.Goroutine) {
 	l := &listener{Listener: durable.Listener{Stream: step.Hook, Name: step.Name, Owner: v.owner, Step: step}}
+	traits, invalid := v.traits(role, "a "+step.Type)
+	l.Options = durable.Options{MaxAttempts: traits.MaxAttempts, Lanes: traits.Lanes, Snapshot: traits.Snapshot}
+	if traits.Key != nil {
+		if typ := reflect.TypeFor[T](); typ != traits.KeyType {
+			invalid = fmt.Errorf("%w: the key of hooks.Lanes takes %v, and the payload is %v", ErrPayload, traits.KeyType, typ)
+		}
+		l.Key = func(e store.Event) (string, error) {
+			payload, err := decode[T](v.codecOf(l), e)
+			if err != nil {
+				return "", err
+			}
+			return traits.Key(payload), nil
+		}
+	}
 	l.Handle = func(ctx context.Context, e store.Event) error {
 		payload, err := decode[T](v.codecOf(l), e)
 		if err != nil {
@@ -82,8 +97,10 @@ func listen[T any](v *View, step kernel.Step, fn func(context.Context, store.Eve
 		Attach: func(*kernel.Effect) error {
 			if fn == nil {
 				return errors.New("the handler is nil")
+			} else if invalid != nil {
+				return invalid
 			}
-			return v.attach(l, reflect.TypeFor[T]())
+			return v.Base().attach(l, reflect.TypeFor[T]())
 		},
 		Detach: func() { v.r.listeners = without(v.r.listeners, l) },
 	}
@@ -116,6 +133,13 @@ func (v *View) attach(l *listener, typ reflect.Type) error {
 			return fmt.Errorf("%v (%s) has a consumer of that name on hook %q; choose another",
 				v.r.listeners[i].Owner, v.r.listeners[i].Step.At, l.Stream)
 		}
+	}
+	if l.Snapshot != nil && slices.ContainsFunc(v.r.listeners, func(other *listener) bool {
+		return other.Owner == l.Owner && other.Stream == l.Stream && other.Snapshot != nil && other.Snapshot.Name == l.Snapshot.Name
+	}) {
+		return fmt.Errorf("%w: another projection of this hook has a snapshot named %q; choose another", ErrOption, l.Snapshot.Name)
+	} else if l.Snapshot != nil && !isName(l.Snapshot.Name) {
+		return fmt.Errorf("%w: a snapshot needs a name of printable characters, without spaces", ErrOption)
 	}
 	l.codec, l.Untimed, v.r.listeners = in.codec, in.untimed, append(v.r.listeners, l)
 	return nil

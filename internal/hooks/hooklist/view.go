@@ -1,6 +1,7 @@
 package hooklist
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,15 +27,17 @@ type View struct {
 	gate  Gate
 	// own holds the hooks that the owner inserted. It is copied on write, so an emit takes no lock.
 	own atomic.Pointer[slots]
-	// base and at are set in a view that At made.
-	base *View
-	at   string
+	// These are set in a stand-in.
+	base   *View
+	at     string
+	opts   []Option
+	stored uint64 // the event that an emit is for, if a relay has stored that already
 }
 
-// At returns a stand-in for v that gives place instead of its caller's. Only Emit takes one as it
-// is: all else needs its Base.
+// At returns a stand-in for v that gives place instead of its caller's. The exported functions take
+// one as it is.
 func (v *View) At(place string) *View {
-	return &View{r: v.r, owner: v.owner, base: v.Base(), at: place}
+	return &View{r: v.r, owner: v.owner, base: v.Base(), at: place, opts: v.opts}
 }
 
 // Base returns the owner's one view.
@@ -70,6 +73,8 @@ type Options struct {
 
 // Insert adds a hook whose payload is T.
 func Insert[T any](v *View, name, at string, opts Options) *kernel.Effect {
+	_, invalid := v.traits(RoleHook, "an insert")
+	v = v.Base()
 	in := &insert{
 		view: v, typ: reflect.TypeFor[T](), untimed: opts.Untimed, bind: bind[T],
 		accept: func(payload any) (any, error) { return as[T](payload) },
@@ -85,7 +90,9 @@ func Insert[T any](v *View, name, at string, opts Options) *kernel.Effect {
 	return v.owner.Add(kernel.Spec{
 		Event: event,
 		Attach: func(e *kernel.Effect) error {
-			if in.codec != nil {
+			if invalid != nil {
+				return invalid
+			} else if in.codec != nil {
 				if err := v.mayStore(name, in.codec); err != nil {
 					return err
 				}
@@ -175,6 +182,8 @@ func bind[T any](handlers []*handler) any {
 
 // Register adds fn to a hook, under the name label. fn is nil if the user's function was.
 func Register[T any](v *View, name, label, at string, fn Func[T]) *kernel.Effect {
+	_, invalid := v.traits(RoleHandler, "a handler")
+	v = v.Base()
 	h := &handler{
 		step: kernel.Step{Type: "handler", Name: label, Hook: name, At: at},
 		typ:  reflect.TypeFor[T](), typed: fn,
@@ -195,7 +204,7 @@ func Register[T any](v *View, name, label, at string, fn Func[T]) *kernel.Effect
 			if fn == nil {
 				return errors.New("the handler is nil")
 			}
-			if err := v.mayRegister(name, h.typ); err != nil {
+			if err := cmp.Or(invalid, v.mayRegister(name, h.typ)); err != nil {
 				return err
 			}
 			s = v.r.slot(name)

@@ -131,6 +131,7 @@ func (b *Boot) join() error {
 		if err := decisions.Open(ctx, b.events.log.Store()); err != nil {
 			return err
 		}
+		b.events.log.Audit(ctx) // before anything can emit, which would hide that a stream has lost its end
 	}
 	return b.cluster.Join(ctx, lo.Ternary(b.events.private, nil, b.events.log), b.changer, decisions.AtBoot())
 }

@@ -5,11 +5,15 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/samber/lo"
+	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/elastic"
+	"github.com/tenonfx/tenon/internal/base/peek"
 	"github.com/tenonfx/tenon/internal/base/suggest"
 	"github.com/tenonfx/tenon/internal/config/settings"
 	"github.com/tenonfx/tenon/internal/hooks/durable"
@@ -57,7 +61,22 @@ func (b *Boot) openStore() error {
 	}
 	b.events.log = durable.New(s, cfg, b.k.Log)
 	b.hooks.UseLog(b.events.log)
+	if limit := peek.StartTimeout(b.shutdowner); limit != nil && *limit == fx.DefaultTimeout {
+		*limit = noStartTimeout
+	}
 	return nil
+}
+
+// noStartTimeout stands in for fx's default, which would cut a long replay. The host keeps that limit itself.
+const noStartTimeout = 1000 * time.Hour
+
+// startBudget returns the context of the start's steps. At its deadline fx returns a bare timeout,
+// so the host gives up earlier, to name the step and undo.
+func startBudget(ctx context.Context) (context.Context, context.CancelFunc) {
+	if deadline, ok := ctx.Deadline(); ok && (noStartTimeout-time.Until(deadline)).Abs() < time.Hour {
+		return elastic.WithTimeout(ctx, fx.DefaultTimeout*8/10)
+	}
+	return share(ctx, 0.8)
 }
 
 func (b *Boot) openDriver(d *settings.Driver[store.Store], early *settings.Store) (store.Store, error) {

@@ -22,8 +22,7 @@ func (b *Boot) Start(ctx context.Context) error {
 	if !b.turn.state.CompareAndSwap(created, starting) {
 		return errors.New("an app can be started once; make another with fx.New")
 	}
-	// At its deadline fx returns a bare timeout, so the host gives up earlier, to name the step and undo.
-	steps, cancel := share(ctx, 0.8)
+	steps, cancel := startBudget(ctx)
 	defer cancel()
 	if stopping := b.env.role.Stopping; stopping != nil {
 		defer context.AfterFunc(stopping, cancel)()

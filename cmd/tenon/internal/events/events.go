@@ -19,7 +19,7 @@ const timeLayout = "2006-01-02 15:04:05.000"
 // Commands returns "events" and "overrides".
 func Commands() []*cobra.Command {
 	events, overrides := listCommand(), overridesCommand()
-	events.AddCommand(consumersCommand(), skipCommand(), forgetCommand())
+	events.AddCommand(consumersCommand(), skipCommand(), forgetCommand(), parkedCommand(), retryCommand(), discardCommand(), backupCommand())
 	overrides.AddCommand(clearCommand())
 	all := []*cobra.Command{events, overrides}
 	for _, cmd := range all {
@@ -45,8 +45,11 @@ func withStore(cmd *cobra.Command, run func(session) error) error {
 	if err != nil {
 		return err
 	}
-	asJSON := cmd.Flag("json").Value.String() == "true"
-	return errors.Join(run(session{ctx: cmd.Context(), cmd: cmd, store: s, out: cmd.OutOrStdout(), json: asJSON}), s.Close())
+	return errors.Join(run(newSession(cmd, s)), s.Close())
+}
+
+func newSession(cmd *cobra.Command, s store.Store) session {
+	return session{ctx: cmd.Context(), cmd: cmd, store: s, out: cmd.OutOrStdout(), json: cmd.Flag("json").Value.String() == "true"}
 }
 
 // table prints items as JSON lines, or as columns under a header, which has tabs between its words.

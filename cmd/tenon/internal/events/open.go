@@ -19,6 +19,21 @@ import (
 
 // openStore opens the store that a flag names, or else that of the app in the current folder.
 func openStore(cmd *cobra.Command) (store.Store, error) {
+	if remote, err := natsConfig(cmd); err != nil {
+		return nil, err
+	} else if remote != nil {
+		return nats.Open(cmd.Context(), *remote, nats.MustExist())
+	}
+	path, err := storePath(cmd)
+	if err != nil {
+		return nil, err
+	}
+	s, err := sqlite.Open(cmd.Context(), path, sqlite.MustExist())
+	return s, explainAbsent(err, path)
+}
+
+// natsConfig returns nil if the store is a file.
+func natsConfig(cmd *cobra.Command) (*nats.Config, error) {
 	url, local := cmd.Flag("nats"), cmd.Flag("db").Changed || cmd.Flag("run-dir").Changed
 	switch {
 	case url.Changed && local:
@@ -26,7 +41,7 @@ func openStore(cmd *cobra.Command) (store.Store, error) {
 	case url.Changed && url.Value.String() == "":
 		return nil, cli.Usagef("--nats is empty; give a URL, such as nats://127.0.0.1:4222")
 	case local:
-		return openFile(cmd)
+		return nil, nil
 	}
 	name, cfg, err := readConfig()
 	switch {
@@ -35,9 +50,9 @@ func openStore(cmd *cobra.Command) (store.Store, error) {
 	case url.Changed:
 		cfg.URL = url.Value.String()
 	case name != "nats":
-		return openFile(cmd)
+		return nil, nil
 	}
-	return nats.Open(cmd.Context(), cfg, nats.MustExist())
+	return &cfg, nil
 }
 
 // readConfig returns events.store and the section nats, from the files and variables as an app here has them.
@@ -57,16 +72,11 @@ func readConfig() (name string, cfg nats.Config, err error) {
 	return events.Store, cfg, errors.Join(eventsErr, err)
 }
 
-func openFile(cmd *cobra.Command) (store.Store, error) {
-	path, err := storePath(cmd)
-	if err != nil {
-		return nil, err
+func explainAbsent(err error, path string) error {
+	if info, _ := os.Stat(path); errors.Is(err, fs.ErrNotExist) && (info == nil || info.Size() == 0) {
+		return fmt.Errorf("there is no event store at %s; run this in the app's folder, or name the file with --db", path)
 	}
-	s, err := sqlite.Open(cmd.Context(), path, sqlite.MustExist())
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("there is no event store at %s; run this in the app's folder, or name the file with --db", path)
-	}
-	return s, err
+	return err
 }
 
 func storePath(cmd *cobra.Command) (string, error) {

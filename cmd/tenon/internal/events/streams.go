@@ -21,7 +21,7 @@ type stream struct {
 
 // streams lists the hooks that have had an event, or that have a consumer waiting for their first.
 func (s session) streams() ([]stream, error) {
-	statuses, err := durable.Statuses(s.ctx, s.store)
+	statuses, err := s.statuses()
 	if err != nil {
 		return nil, err
 	}
@@ -56,7 +56,8 @@ func (s session) listStreams() error {
 	}
 	return table(s, all, "no events", "HOOK\tEVENTS\tFIRST\tLAST\tCONSUMERS", func(one stream) []any {
 		lags := lo.Map(one.Consumers, func(c durable.Status, _ int) string {
-			return fmt.Sprintf("%s (lag %d%s)", c.Name, c.Lag, lo.Ternary(c.Attempts > 0, ", stuck", ""))
+			return fmt.Sprintf("%s (lag %d%s%s)", c.Name, c.Lag, lo.Ternary(c.Attempts > 0, ", stuck", ""),
+				lo.Ternary(c.Parked > 0, fmt.Sprintf(", %d parked", c.Parked), ""))
 		})
 		first := lo.Ternary[any](one.Events > 0, one.First, "-")
 		return []any{one.Hook, one.Events, first, one.Last, cmp.Or(strings.Join(lags, ", "), "-")}

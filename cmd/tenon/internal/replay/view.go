@@ -68,6 +68,9 @@ func (v *view) print(out io.Writer) error {
 		for _, e := range h.Handlers {
 			row("  "+e.Name, e.Owner, e.At)
 		}
+		for _, e := range h.Listeners {
+			row("  "+e.Type+" "+e.Name, e.Owner, e.At)
+		}
 	}
 	section("routes", len(v.Routes))
 	for _, e := range v.Routes {
