@@ -1,19 +1,19 @@
 package hooks_test
 
 import (
-	"bufio"
 	"context"
 	"fmt"
 	"log"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
 
 	"go.uber.org/fx"
+
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/app"
 	"github.com/tenonfx/tenon/app/apptest"
@@ -27,6 +27,17 @@ import (
 const lives, emitters = 1_000_000_000, 1_000_000
 
 func TestMain(m *testing.M) {
+	if os.Getenv("HOOKS_TEST_FATAL") != "" {
+		fx.New(app.Module(), sqlite.Module(), apptest.Set("http.listen", false), ledger(), consumerWith(func(_ context.Context, e hooks.Event[int]) error {
+			fmt.Println(e.Payload)
+			if e.Payload < 0 {
+				select {} // until it is killed
+			} else if e.Payload == 0 {
+				os.Exit(0)
+			}
+			return nil
+		}, hooks.MaxAttempts(2))).Run()
+	}
 	life, err := strconv.Atoi(os.Getenv("HOOKS_TEST_LIFE"))
 	if err != nil {
 		os.Exit(m.Run())
@@ -52,25 +63,6 @@ func TestMain(m *testing.M) {
 		})).Run()
 }
 
-// killed runs one life of the child, kills it after a number of lines, and returns all its lines.
-func killed(t *testing.T, dir string, life, after int) (lines []string) {
-	cmd := exec.CommandContext(t.Context(), os.Args[0])
-	var stderr strings.Builder
-	cmd.Env, cmd.Stderr = append(os.Environ(), "HOOKS_TEST_LIFE="+strconv.Itoa(life), "TENON_RUN_DIR="+dir), &stderr
-	stdout, err := cmd.StdoutPipe()
-	tu.OK(t, err)
-	tu.OK(t, cmd.Start())
-	for in := bufio.NewScanner(stdout); in.Scan(); {
-		if lines = append(lines, in.Text()); len(lines) == after {
-			tu.OK(t, cmd.Process.Kill())
-		}
-	}
-	if err := cmd.Wait(); len(lines) < after {
-		t.Fatalf("life %d ended by itself: %v\n%s", life, err, &stderr)
-	}
-	return lines
-}
-
 func TestNothingAcknowledgedIsLostToSIGKILL(t *testing.T) {
 	dir, random := t.TempDir(), rand.New(rand.NewPCG(4, 4))
 	acknowledged := map[int]bool{}
@@ -84,7 +76,7 @@ func TestNothingAcknowledgedIsLostToSIGKILL(t *testing.T) {
 	}
 	for life := range 50 {
 		previous := 0
-		for _, line := range killed(t, dir, life, 1+random.IntN(150)) {
+		for _, line := range tu.Killed(t, []string{"HOOKS_TEST_LIFE=" + strconv.Itoa(life), "TENON_RUN_DIR=" + dir}, 1+random.IntN(150), 0, nil) {
 			what, number, _ := strings.Cut(line, " ")
 			n, err := strconv.Atoi(number)
 			if tu.OK(t, err); what == "acknowledged" {
@@ -120,4 +112,16 @@ func TestNothingAcknowledgedIsLostToSIGKILL(t *testing.T) {
 		previous = int(e.Seq)
 	}
 	tu.Equal(t, consumed, len(stored.all()))
+}
+
+func TestAnEventThatEndsItsProcessIsFoundAndParked(t *testing.T) {
+	dir := t.TempDir()
+	var consumers *hooks.Consumers
+	disk := fx.Options(sqlite.Module(), apptest.Set("sqlite.file", filepath.Join(dir, "events.db")), ledger(), fx.Populate(&consumers))
+	emit(t, apptest.Start(t, disk), 1, 2, -3, 4, 0)
+	for _, want := range [][]string{{"1", "2", "-3"}, {"1", "2", "-3"}, {"-3"}, {"4", "0"}} {
+		tu.Equal(t, tu.Killed(t, []string{"HOOKS_TEST_FATAL=1", "TENON_RUN_DIR=" + dir}, len(want), 0, nil), want)
+	}
+	parked := lo.Must(consumers.Parked(t.Context(), "", ""))
+	tu.Equal(t, []any{len(parked), parked[0].Seq, parked[0].Error}, []any{1, uint64(3), "its process ended while it handled this event"})
 }

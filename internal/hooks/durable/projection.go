@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"sync"
 	"time"
 
@@ -156,19 +155,26 @@ func (r *projector) stop(ctx context.Context) {
 
 // catchUp is part of the load, which covers it in the trace and waits for it as a gate. Once the
 // rest is short, emits wait for it. So after one more round it lacks none that has returned.
-func (r *projector) catchUp(ctx context.Context, progress func()) error {
-	handle := func(ctx context.Context, e store.Event) error {
-		defer progress()
-		return errors.Join(ctx.Err(), listen(ctx, &r.Listener, e))
-	}
+func (r *projector) catchUp(ctx context.Context, progress func()) (err error) {
+	var last uint64
 	reported := time.Now()
-	for before := uint64(math.MaxUint64); ; {
-		last, err := r.Last(ctx, r.Stream)
+	handle := func(ctx context.Context, e store.Event) error {
+		if err := ctx.Err(); err != nil {
+			return err
+		} else if time.Since(reported) > reportEvery {
+			r.log.Info("a projection is replaying", "projection", r.String(), "event", e.Seq, "of", last)
+			reported = time.Now()
+		}
+		defer progress()
+		return listen(ctx, &r.Listener, e)
+	}
+	for before := uint64(0); ; { // how many events the last round had
+		last, err = r.Last(ctx, r.Stream)
 		if err != nil {
 			return err
 		}
 		rest := max(last, r.position) - r.position
-		if !r.current && (rest <= PageSize || rest >= before) {
+		if !r.current && (rest == 0 || before > 0 && (rest <= PageSize || rest >= before)) {
 			r.setCurrent(true)
 			continue
 		}
@@ -179,10 +185,6 @@ func (r *projector) catchUp(ctx context.Context, progress func()) error {
 				r.position = last
 			} else if err := r.apply(ctx, events, err, handle); err != nil {
 				return err
-			}
-			if time.Since(reported) > reportEvery {
-				r.log.Info("a projection is replaying", "projection", r.String(), "event", r.position, "of", last)
-				reported = time.Now()
 			}
 		}
 		if r.current {

@@ -1,0 +1,16 @@
+CREATE TABLE tenon_outbox (
+	seq     INTEGER PRIMARY KEY,
+	id      TEXT NOT NULL UNIQUE,
+	hook    TEXT NOT NULL,
+	emitted BIGINT NOT NULL,
+	version INTEGER NOT NULL,
+	payload BLOB NOT NULL
+);
+INSERT INTO tenon_outbox VALUES (1, 'ZQ4TLPXW2KJ7MB5NRC3VHD6GAE', 'placed', 1798138800000000000, 1, X'31');
+INSERT INTO tenon_outbox VALUES (2, 'B7YKD2MUS5XQ3WTHN4FJRC6LPA', 'placed', 1798138800000000001, 1, X'32');
+CREATE TABLE tenon_outbox_info (
+	one     INTEGER PRIMARY KEY CHECK (one = 1),
+	version INTEGER NOT NULL,
+	id      TEXT NOT NULL
+);
+INSERT INTO tenon_outbox_info VALUES (1, 1, '5c1e07b2a9d4f368');
