@@ -4,6 +4,8 @@ package cluster_test
 
 import (
 	"net"
+	"os"
+	"os/exec"
 	"strings"
 	"syscall"
 	"testing"
@@ -72,6 +74,36 @@ func TestACrashLoopEndsTheMaster(t *testing.T) {
 	r.exits(1, "worker 1 is in a crash loop.*no database")
 	tu.Equal(t, r.find(`restartIn=(\S+)`), []string{"100ms", "200ms", "400ms", "800ms", "1.6s"})
 	tu.Equal(t, r.count(`agent \d+: stopping`), 1)
+}
+
+func TestAWorkerThatCannotRestartLeavesTheOthersServing(t *testing.T) {
+	r := launch(t, "VERSION=1")
+	workers := r.ready(2, "worker")
+	tu.WriteFile(t, r.path("fault"), "worker fails")
+	r.kill(workers[0], syscall.SIGKILL)
+	r.await(1, "restartIn=3.2s")
+	tu.Equal(t, r.post("/version", ""), "v1")
+	tu.OK(t, os.Remove(r.path("fault")))
+	r.ready(3, "worker")
+	r.stop()
+}
+
+func TestASilentWorkerIsReplaced(t *testing.T) {
+	r := prepare(t)
+	tu.WriteFile(t, r.path("config/config.default.yaml"), "events: {lease: 4s}")
+	workers := r.start().ready(2, "worker")
+	r.kill(workers[0], syscall.SIGSTOP)
+	r.ready(3, "worker")
+	tu.Equal(t, r.find(`died" error="pid (\d+): it was killed, because it was silent for 4s`), workers[:1])
+	r.stop()
+}
+
+func TestASecondClusterOnARunFolderIsAFinding(t *testing.T) {
+	first := launch(t, "TENON_WORKERS=1")
+	second := &running{t: t, dir: first.dir, ended: make(chan struct{}), cmd: exec.Command(first.cmd.Path)}
+	second.cmd.Dir, second.cmd.Env = first.dir, first.cmd.Env
+	second.start().listening()
+	tu.Equal(t, []int{first.count("code=shared-store"), second.count("code=shared-store")}, []int{0, 1})
 }
 
 func TestChildrenEndWithTheMasterEvenIfStuck(t *testing.T) {

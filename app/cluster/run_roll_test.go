@@ -48,6 +48,7 @@ func replaceWorkers(t *testing.T, transport string) {
 	for _, pid := range r.ready(4, "worker")[2:] {
 		tu.Equal(t, r.connect(pid).ask("POST", "/version", ""), "v4")
 	}
+	tu.Equal(t, r.post("/agent", ""), r.ready(2, "agent")[1])
 	tu.Equal(t, r.count("died"), 0)
 	r.stop()
 }

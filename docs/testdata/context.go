@@ -4,6 +4,7 @@ package snippet
 import (
 	"bufio"
 	"context"
+	"database/sql"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -38,6 +39,7 @@ import (
 	"github.com/tenonfx/tenon/extend/function"
 	"github.com/tenonfx/tenon/extend/npm"
 	"github.com/tenonfx/tenon/extend/observe"
+	"github.com/tenonfx/tenon/extend/outbox"
 	"github.com/tenonfx/tenon/extend/rpc"
 	"github.com/tenonfx/tenon/extend/schedule"
 	"github.com/tenonfx/tenon/extend/script"
@@ -83,7 +85,9 @@ var (
 	Placed hooks.Hook[Order]
 	order  Order
 	totals struct {
-		add func(context.Context, hooks.Event[Order]) error
+		add     func(context.Context, hooks.Event[Order]) error
+		save    func() map[string]int
+		restore func(map[string]int) error
 	}
 	rates    Rates
 	dollars  Amount

@@ -2,6 +2,7 @@ package admin_test
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"fmt"
 	"io"
@@ -9,6 +10,7 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -19,11 +21,13 @@ import (
 
 	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/extend/function"
+	"github.com/tenonfx/tenon/extend/outbox"
 	"github.com/tenonfx/tenon/extend/schedule"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/hooks/store/sqlite"
 	tu "github.com/tenonfx/tenon/internal/testutil"
+	"github.com/tenonfx/tenon/plugin"
 )
 
 func TestPage(t *testing.T) {
@@ -88,7 +92,8 @@ func unloadAndGoBack(browser context.Context, t *testing.T) {
 
 	for view, text := range map[string]string{
 		"Hooks": "didReady", "Middleware": "No middleware", "Services": "No services", "Findings": "No findings", "Boot": "build", "Config": "admin.addr",
-		"Jobs": "No scheduled jobs", "Consumers": "No consumers", "Processes": "worker", "Functions": "Functions are off",
+		"Jobs": "No scheduled jobs", "Consumers": "No consumers", "Parked": "No parked events", "Outboxes": "No outboxes",
+		"Processes": "worker", "Functions": "Functions are off",
 	} {
 		b.open(view)
 		b.sees("main :is(tbody, .sheet, .empty)", text)
@@ -164,9 +169,13 @@ func restartUnderThePage(browser context.Context, t *testing.T) {
 
 func jobsAndConsumers(browser context.Context, t *testing.T) {
 	placed := hooks.Define[string]("placed")
-	r := start(t, sqlite.Module(), schedule.Plugin, tu.Plugin("mail schedule", fx.Invoke(func(list *hooks.List, jobs schedule.Jobs) {
+	db := lo.Must(sql.Open("sqlite", filepath.Join(t.TempDir(), "app.db?_pragma=busy_timeout(10000)")))
+	t.Cleanup(func() { _ = db.Close() })
+	r := start(t, sqlite.Module(), schedule.Plugin, tu.Plugin("mail schedule", fx.Invoke(func(self *plugin.Instance, list *hooks.List, jobs schedule.Jobs) {
 		placed.Insert(list, hooks.Durable())
 		placed.Consume(list, "receipts", func(context.Context, hooks.Event[string]) error { return errors.New("no such address") })
+		placed.Consume(list.With(hooks.MaxAttempts(1)), "ledger", func(context.Context, hooks.Event[string]) error { return errors.New("no ink") })
+		lo.Must(outbox.New(self, list, db, outbox.SQLite))
 		jobs.Add(schedule.Job{Name: "order", Cron: "@yearly", Run: func(ctx context.Context) error { return placed.Emit(ctx, list, "tea") }})
 	})))
 	b := visit(browser, t, r).signIn(r.token)
@@ -178,5 +187,18 @@ func jobsAndConsumers(browser context.Context, t *testing.T) {
 	b.click("button", "Skip event")
 	b.click("dialog button", "Skip")
 	b.sees(".said", "skipped event 1")
-	r.expect(200, "GET /consumers", "", `"position":1`)
+	r.expect(200, "GET /consumers", "", `"name":"receipts","position":1`)
+	r.expect(200, "GET /parked?hook=placed&name=ledger&limit=1", "", `"payload":"tea"`)
+	b.open("Parked")
+	b.click("button", "Retry")
+	b.sees("td", "2 attempts")
+	b.click("button", "Discard")
+	b.click("dialog button", "Discard")
+	b.sees(".empty", "No parked events")
+	r.expect(404, "POST /parked/retry", `{"hook":"placed","name":"ledger","seq":1}`)
+	r.expect(200, "GET /outboxes", "", `"plugins":["mail"],"events":0`)
+	b.open("Outboxes")
+	b.sees("td", "tenon_outbox")
+	b.open("Hooks")
+	b.sees(".handlers li", "consumer receipts")
 }

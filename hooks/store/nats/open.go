@@ -117,7 +117,7 @@ func (c *client) createBucket(ctx context.Context) (*streamInfo, error) {
 }
 
 // minClustered is the oldest server whose compare-and-swap has one winner when the bucket is replicated.
-const minClustered = "v2.10.0"
+const minClustered = "v2.9.21"
 
 func checkVersion(version string, replicas int) error {
 	if replicas > 1 && semver.Compare("v"+version, minClustered) < 0 {

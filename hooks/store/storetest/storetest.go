@@ -42,6 +42,7 @@ func Run(t *testing.T, open func(t *testing.T) store.Store) {
 		{"CursorFields", cursorFields},
 		{"CursorConflicts", cursorConflicts},
 		{"ConcurrentSaves", concurrentSaves},
+		{"WhatTheHostBuilds", builtOnTop},
 		{"EndedContext", endedContext},
 		{"Close", closed},
 		{"CloseUnderAppends", closeUnderAppends},

@@ -16,6 +16,8 @@ import (
 type Projection struct {
 	Listener
 
+	awaited chan struct{} // tells it that the store is back
+
 	mu  sync.Mutex // guards now
 	now progress
 }
@@ -24,6 +26,8 @@ type progress struct {
 	position uint64
 	// current is set once it has caught up, and cleared while it fails or has stopped.
 	current bool
+	// outages counts the reads that have failed. Each ends the waits that began before it.
+	outages int
 	changed chan struct{}
 }
 
@@ -36,17 +40,22 @@ func (p *Projection) progress() progress {
 	return p.now
 }
 
-func (p *Projection) advance(position uint64, current bool) {
+func (p *Projection) advance(now progress) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.now.changed != nil {
 		close(p.now.changed)
 	}
-	p.now = progress{position: position, current: current}
+	p.now = now
 }
 
 func (p *Projection) await(ctx context.Context, seq uint64) {
-	for now := p.progress(); now.current && now.position < seq; now = p.progress() {
+	first := p.progress()
+	select {
+	case p.awaited <- struct{}{}:
+	default:
+	}
+	for now := first; now.current && now.position < seq && now.outages == first.outages; now = p.progress() {
 		select {
 		case <-now.changed:
 		case <-ctx.Done():
@@ -70,14 +79,16 @@ const reportEvery = 5 * time.Second
 type projector struct {
 	*Log
 	*Projection
-	snapshots *snapshotter
-	position  uint64
-	current   bool
-	failures  int
+	snapshots       *snapshotter
+	position        uint64
+	current         bool
+	failures        int // of the next event
+	outages, unread int // reads that have failed, in all and in a row
 }
 
 // Project runs p until ctx ends. If it has a load, a failure before it is ready ends it. Any other is retried.
 func (l *Log) Project(ctx context.Context, p *Projection, load *Load) {
+	p.awaited = make(chan struct{}, 1)
 	defer l.track(p)()
 	r := &projector{Log: l, Projection: p, snapshots: &snapshotter{Log: l, li: &p.Listener}}
 	defer r.stop(ctx)
@@ -134,7 +145,15 @@ func (r *projector) follow(ctx, patience context.Context) {
 	events, err := r.next(patience, r.Stream, r.position)
 	if err != nil && patience.Err() != nil {
 		return
-	} else if err := r.apply(ctx, events, err, r.deliver); err != nil {
+	} else if err != nil && !errors.Is(err, store.ErrDamaged) {
+		r.outages, r.unread = r.outages+1, r.unread+1
+		r.setCurrent(r.current)
+		r.log.Error("a projection cannot read its events", "projection", r.String(), "attempts", r.unread, "error", err)
+		Sleep(patience, r.backoff(r.unread), r.awaited)
+		return
+	}
+	r.unread = 0
+	if err := r.apply(ctx, events, err, r.deliver); err != nil {
 		r.setCurrent(false)
 		if ctx.Err() == nil && !r.Owner.Leaving() {
 			r.log.Error("a projection is stuck", "projection", r.String(), "attempts", r.failures, "error", err)
@@ -145,7 +164,7 @@ func (r *projector) follow(ctx, patience context.Context) {
 
 func (r *projector) setCurrent(current bool) {
 	r.current = current
-	r.advance(r.position, current)
+	r.advance(progress{position: r.position, current: current, outages: r.outages})
 }
 
 func (r *projector) stop(ctx context.Context) {
@@ -199,7 +218,6 @@ func (r *projector) apply(ctx context.Context, events []store.Event, readErr err
 	if errors.Is(readErr, store.ErrDamaged) {
 		return r.fail(ctx, r.position+1, readErr)
 	} else if readErr != nil {
-		r.failures++
 		return readErr
 	}
 	for _, e := range events {
@@ -216,7 +234,7 @@ func (r *projector) apply(ctx context.Context, events []store.Event, readErr err
 			r.failures, r.current = 0, true
 			r.unstick(ctx)
 		}
-		r.advance(r.position, r.current)
+		r.setCurrent(r.current)
 	}
 	return nil
 }

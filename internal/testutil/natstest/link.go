@@ -24,6 +24,7 @@ type Link struct {
 	target string
 	life   context.Context // of the connections to target
 	cut    context.CancelFunc
+	latest net.Conn // of a client
 }
 
 // NewLink returns a link that leads nowhere yet.
@@ -64,10 +65,18 @@ func (l *Link) To(s *server.Server) *Link {
 	return l
 }
 
+// Say sends text to the latest client, as if the server had.
+func (l *Link) Say(text string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	_, _ = io.WriteString(l.latest, text)
+}
+
 func (l *Link) carry(client net.Conn) {
 	defer client.Close()
 	l.mu.Lock()
 	target, life := l.target, l.life
+	l.latest = client
 	l.mu.Unlock()
 	if target == "" {
 		return
