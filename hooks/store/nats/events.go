@@ -47,12 +47,13 @@ func (c *client) AppendOnce(ctx context.Context, hook string, after uint64, even
 		}
 		var ack jetstream.PubAck
 		ack, err = c.append(ctx, hook, e, header)
-		if isCode(err, codeWrongSequence, codeRivalUnderWay) {
+		switch {
+		case isCode(err, codeWrongSequence, codeRivalUnderWay):
 			conflicts++
 			after, err = durable.CollectIDs(ctx, c, hook, after, seen)
-		} else if err == nil && ack.Duplicate {
+		case err == nil && ack.Duplicate:
 			seen[e.ID] = true
-		} else if err == nil {
+		case err == nil:
 			e.Seq, after, seen[e.ID] = ack.Sequence, ack.Sequence, true
 			added = append(added, e)
 		}
