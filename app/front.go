@@ -47,6 +47,7 @@ func (f *front) Configure(store *settings.Store, payloads []any) error {
 	if f.own != nil && lo.IsNil(f.own.Listener) {
 		return fmt.Errorf("http.Listener (%s): %w: the listener is nil", f.own.At, web.ErrInvalid)
 	}
+	f.Simulated = f.own != nil && f.own.Simulated
 	return f.Server.Configure(cfg, store.Dir(), directive.Of[web.FiberConfig](payloads))
 }
 

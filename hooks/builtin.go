@@ -27,7 +27,7 @@ func (p Phase) Register(list *List, handler func(ctx context.Context) error) *Ha
 	if handler != nil {
 		fn = func(ctx context.Context, _ struct{}) error { return handler(ctx) }
 	}
-	return register(list, string(p), source.Caller(), handler, fn)
+	return register(list, string(p), source.Caller(), handler, hooklist.OfEvent(fn))
 }
 
 // Change says which plugin is being loaded or unloaded.

@@ -10,6 +10,9 @@ import (
 // MaxDepth is how many emits may be nested in one another.
 const MaxDepth = hooklist.MaxDepth
 
+// MaxQueued is how many runs of one [Async] handler may be waiting.
+const MaxQueued = hooklist.MaxQueued
+
 // Errors wrap these, and add the plugin, the hook, the place and the fix.
 var (
 	// ErrNotInserted is for a hook or an anchor that is not on the list.
@@ -36,6 +39,12 @@ var (
 	ErrNotStuck = durable.ErrNotStuck
 	// ErrNotParked is for a retry or a discard of an event that is not parked.
 	ErrNotParked = durable.ErrNotParked
+	// ErrNoAnswer is how the handler of a query passes, and what First gives if all do.
+	ErrNoAnswer = hooklist.ErrNoAnswer
+	// ErrCycle is for a [RunBefore] or [RunAfter] that no order can satisfy.
+	ErrCycle = hooklist.ErrCycle
+	// ErrQueueFull is for an emit that has an [Async] handler which is too far behind.
+	ErrQueueFull = hooklist.ErrQueueFull
 	// ErrOption is for an option with a bad value, or one that makes no sense for what is registered.
 	ErrOption = hooklist.ErrOption
 	// ErrRetired is for a call through a plugin instance that has been unloaded.

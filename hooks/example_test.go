@@ -7,6 +7,8 @@ import (
 
 	"go.uber.org/fx"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/app"
 	"github.com/tenonfx/tenon/config"
 	"github.com/tenonfx/tenon/hooks"
@@ -117,4 +119,31 @@ func ExampleHook_Project() {
 	)
 	run(orders, sales) // a program adds sqlite.Module(); a test gets a store in memory
 	// Output: order 1 was tea
+}
+
+func ExampleHook_Consume() {
+	placed, mailed := hooks.Define[string]("orderPlaced"), make(chan string, 1)
+	a := fx.New(app.Module(), app.NoServer(), fx.Invoke(func(list *hooks.List) error {
+		placed.Insert(list, hooks.Durable())
+		placed.Consume(list.With(hooks.MaxAttempts(5)), "receipts", func(_ context.Context, e hooks.Event[string]) error {
+			mailed <- e.Payload
+			return nil
+		})
+		return placed.Emit(context.Background(), list, "tea")
+	}))
+	lo.Must0(a.Start(context.Background()))
+	fmt.Println("a receipt for", <-mailed)
+	lo.Must0(a.Stop(context.Background()))
+	// Output: a receipt for tea
+}
+
+func ExampleDefineFilter() {
+	price := hooks.DefineFilter[int]("price")
+	run(fx.Invoke(func(list *hooks.List) {
+		price.Insert(list)
+		price.Register(list, func(_ context.Context, cents int) (int, error) { return cents + 300, nil })
+		price.Register(list.With(hooks.Priority(-10)), func(_ context.Context, cents int) (int, error) { return cents / 2, nil })
+		fmt.Println(price.Apply(context.Background(), list, 1000))
+	}))
+	// Output: 800 <nil>
 }

@@ -16,16 +16,16 @@ func Define[T any](name string) Hook[T] { return Hook[T](name) }
 // Insert puts the hook on the list, at its end unless [Before] or [After] is given, and makes the
 // list's plugin its owner. The place orders the list; only the owner's Emit runs the hook.
 func (h Hook[T]) Insert(list *List, opts ...InsertOption) *Handle {
-	return insert[T](list, string(h), source.Caller(), opts)
+	return insert[T, struct{}](list, hooklist.Event, string(h), source.Caller(), opts)
 }
 
 // Register adds a handler. The hook must be on the list, so depend on the plugin that inserts it.
 // While that plugin is unloaded, the handler waits.
 func (h Hook[T]) Register(list *List, handler func(ctx context.Context, payload T) error) *Handle {
-	return register(list, string(h), source.Caller(), handler, handler)
+	return register(list, string(h), source.Caller(), handler, hooklist.OfEvent(handler))
 }
 
-// Emit calls the handlers one at a time, in the order of registration, and returns the first error.
+// Emit calls the handlers one at a time, in order, and returns the first error. See [RunAll] and [Priority].
 // A panic becomes an error with its stack. Only the hook's owner may emit it.
 //
 // A handler may register, undo and emit. Its context ends with the emit.
@@ -53,3 +53,9 @@ func After[N ~string](anchor N) InsertOption {
 func Untimed() InsertOption {
 	return InsertOption{func(o *hooklist.Options) { o.Untimed = true }}
 }
+
+// RunAll has an emit go on after a handler has failed, and join the errors.
+func RunAll() InsertOption { return InsertOption{func(o *hooklist.Options) { o.RunAll = true }} }
+
+// Parallel is [RunAll], with each handler on a goroutine of its own. The emit waits for them all.
+func Parallel() InsertOption { return InsertOption{func(o *hooklist.Options) { o.Parallel = true }} }

@@ -35,5 +35,13 @@ func (j *Journal) Follow(ctx context.Context, seq uint64) iter.Seq[journal.Event
 	return j.recorder().Follow(ctx, seq)
 }
 
+// PrintRequest is [Journal.Print] for the chain of one request or job, as far as it ran in this process.
+func (j *Journal) PrintRequest(w io.Writer, id string) error {
+	return waterfall.PrintWith(w, j.Events(), waterfall.Options{Filter: waterfall.Filter{Request: id}})
+}
+
+// Stats returns the count, the failures and the times of each hook and handler, since the process began.
+func (j *Journal) Stats() []journal.Stat { return j.recorder().Stats() }
+
 // Print writes the events in memory as a waterfall, for a person to read.
 func (j *Journal) Print(w io.Writer) error { return waterfall.Print(w, j.Events()) }

@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"reflect"
+	"strings"
+	"time"
 
 	"github.com/samber/lo"
 
@@ -23,6 +25,47 @@ func option(name string, role hooklist.Role, apply func(*hooklist.Traits) error)
 // One that makes no sense for a registration fails it with [ErrOption].
 func (l *List) With(opts ...Option) *List {
 	return (*List)(l.view().With(lo.Map(opts, func(o Option, _ int) hooklist.Option { return o.option })))
+}
+
+// Priority orders handlers: the lower runs first. The default is 0, and ties keep the order of a boot.
+func Priority(n int) Option {
+	return option("Priority", hooklist.RoleHandler, func(t *hooklist.Traits) error { t.Priority = n; return nil })
+}
+
+// RunBefore has a handler run before all those of a plugin, or of "main", whatever their priority.
+// That is no dependency: the plugin may be absent.
+func RunBefore(plugin string) Option {
+	return option("RunBefore", hooklist.RoleHandler, func(t *hooklist.Traits) error { return addName(&t.Before, plugin) })
+}
+
+// RunAfter is the reverse of [RunBefore].
+func RunAfter(plugin string) Option {
+	return option("RunAfter", hooklist.RoleHandler, func(t *hooklist.Traits) error { return addName(&t.After, plugin) })
+}
+
+func addName(names *[]string, name string) error {
+	*names = append(*names, name)
+	return lo.Validate(name != "" && !strings.Contains(name, ","), "%q is no plugin's name; give the option once for each", name)
+}
+
+// Once has a handler run for one emit alone, however many come at the same time. It is then undone, even if it fails.
+func Once() Option {
+	return option("Once", hooklist.RoleHandler, func(t *hooklist.Traits) error { t.Once = true; return nil })
+}
+
+// Timeout ends the context of a handler or a listener after d. It is still waited for.
+func Timeout(d time.Duration) Option {
+	return option("Timeout", hooklist.RoleHandler|hooklist.RoleConsumer|hooklist.RoleProjection, func(t *hooklist.Traits) error {
+		t.Timeout = d
+		return lo.Validate(d > 0, "%v is not above zero", d)
+	})
+}
+
+// Async has the handler of an event run after the emit, one run at a time and in order. It gets a scope
+// of its own, and the emitter's values without its cancellation. Its errors are logged. If [MaxQueued]
+// runs are waiting, the emit fails with [ErrQueueFull]. An unload and a stop wait for them.
+func Async() Option {
+	return option("Async", hooklist.RoleEvent, func(t *hooklist.Traits) error { t.Async = true; return nil })
 }
 
 // MaxAttempts has a consumer park an event that has failed n times, and go on. See [Consumers.Parked].

@@ -12,16 +12,18 @@ import (
 
 // Pending is an event of a durable hook that waits outside the event store, as in the table of extend/outbox.
 type Pending struct {
-	Hook    string
-	ID      string
+	Hook string
+	ID   string
+	// Origin ties it to the request and the span that emitted it. Keep it as it is.
+	Origin  string
 	Time    time.Time
 	Version int
 	Payload []byte
 }
 
 // Prepare returns the event that Emit would store, and runs nothing. Only the owner of a durable hook may call it.
-func (h Hook[T]) Prepare(list *List, payload T) (Pending, error) {
-	p, err := hooklist.Prepare(list.view(), string(h), payload)
+func (h Hook[T]) Prepare(ctx context.Context, list *List, payload T) (Pending, error) {
+	p, err := hooklist.Prepare(ctx, list.view(), string(h), payload)
 	return Pending(p), err
 }
 

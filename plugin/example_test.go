@@ -4,8 +4,13 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"os"
+	"path/filepath"
+	"testing/fstest"
 
 	"go.uber.org/fx"
+
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/app"
 	"github.com/tenonfx/tenon/config"
@@ -96,4 +101,72 @@ func ExampleInstance_Gate() {
 	// Output:
 	// warming
 	// ready
+}
+
+func ExampleExclusive() {
+	host, stop := start(plugin.New(plugin.Meta{Name: "serial"}, plugin.Exclusive(), fx.Invoke(announce)))
+	defer stop()
+	lo.Must(host.Reload(context.Background(), "serial")) // the old one stops first
+	// Output:
+	// start serial
+	// stop serial
+	// start serial
+	// stop serial
+}
+
+func ExampleSetup() {
+	_, stop := start(plugin.New(plugin.Meta{Name: "early"}, fx.Invoke(func() { fmt.Println("built") }),
+		plugin.Setup(func(list *hooks.List, _ *config.Config) error {
+			return hooks.ConfigDidLoad.Register(list, func(context.Context) error {
+				fmt.Println("config is settled")
+				return nil
+			}).Err()
+		})))
+	stop()
+	// Output:
+	// config is settled
+	// built
+}
+
+func ExampleLoader() {
+	dir := lo.Must(os.MkdirTemp("", "app"))
+	defer os.RemoveAll(dir)
+	lo.Must0(os.CopyFS(dir, fstest.MapFS{
+		"config/plugin.yaml":    {Data: []byte("about: {path: pages/about}")},
+		"pages/about/meta.json": {Data: []byte(`{"name": "about"}`)},
+	}))
+	_, stop := start(app.Dir(dir), plugin.Loader(func(_ context.Context, dir string, meta plugin.Meta) (fx.Option, error) {
+		fmt.Println("loading", meta.Name, "from", filepath.Base(filepath.Dir(dir)))
+		return fx.Invoke(announce), nil
+	}))
+	stop()
+	// Output:
+	// loading about from pages
+	// start about
+	// stop about
+}
+
+func ExampleHost_Deploy() {
+	host, stop := start(plugin.New(plugin.Meta{Name: "greetings"}, plugin.Deployer(func(_ context.Context, d plugin.Deployment) (fx.Option, error) {
+		return fx.Invoke(func() { fmt.Println(d.Name, "says", string(d.Spec)) }), nil
+	})))
+	defer stop()
+	lo.Must(host.Deploy(context.Background(), plugin.Deployment{Name: "french", Kind: "greetings", Spec: []byte(`"bonjour"`)}))
+	// Output: french says "bonjour"
+}
+
+func ExampleInstance_Go() {
+	host, stop := start(plugin.New(plugin.Meta{Name: "poller"}, fx.Invoke(func(self *plugin.Instance) {
+		self.Go("poll", func(ctx context.Context) error {
+			<-ctx.Done()
+			fmt.Println("the unload has cancelled it")
+			return nil
+		})
+	})))
+	defer stop()
+	lo.Must(host.Unload(context.Background(), "poller"))
+	fmt.Println("and waited for it")
+	// Output:
+	// the unload has cancelled it
+	// and waited for it
 }

@@ -188,6 +188,7 @@ func (a *modelApp) owner(s modelSpec) fx.Option {
 			for _, phase := range []hooks.Phase{hooks.DidLoad, hooks.WillReady, hooks.DidReady} {
 				on(phase, list, r)
 			}
+			s.Wish.register(list, stamp)
 			lc.Append(a.lifecycle(s, stamp))
 			lc.Append(fx.StartHook(func() error { return a.register(s, "start", list, r) }))
 			in.Gate("gate", func(context.Context) error { return a.strike(s.Name, "gate") })
@@ -199,7 +200,7 @@ func (a *modelApp) owner(s modelSpec) fx.Option {
 // options returns main and these plugins.
 func (a *modelApp) options(names []string) fx.Option {
 	veto := func(_ context.Context, c hooks.Change) error { return a.strike(c.Plugin, "veto") }
-	all := []fx.Option{a.owner(modelMain()), fx.Invoke(func(list *hooks.List) {
+	all := []fx.Option{plugin.Setup(insertModelKinds), a.owner(modelMain()), fx.Invoke(func(list *hooks.List) {
 		hooks.PluginWillLoad.Register(list, veto)
 		hooks.PluginWillUnload.Register(list, veto)
 	})}

@@ -23,11 +23,12 @@ type modelSpec struct {
 	Off, Exclusive bool
 	InsertAt       string
 	Handlers       []modelHandler
-	ChainAt        string // when it adds a route that overlaps those of all the others
-	UseAt          string // when it adds middleware
-	Before, After  string // the plugin next to whose middleware that goes
-	Guards         bool   // whether it guards the paths below /behind/<name>
-	Behind         string // the plugin below whose guarded path it has a route
+	ChainAt        string    // when it adds a route that overlaps those of all the others
+	UseAt          string    // when it adds middleware
+	Before, After  string    // the plugin next to whose middleware that goes
+	Guards         bool      // whether it guards the paths below /behind/<name>
+	Behind         string    // the plugin below whose guarded path it has a route
+	Wish           modelWish // for its handlers of main's filter, query and call
 }
 
 type modelHandler struct{ On, At string }
@@ -88,6 +89,7 @@ func drawModelGraph(t *rapid.T) (g modelGraph) {
 	if on := g.names(func(s modelSpec) bool { return !s.Off }); len(on) > 0 && modelOneIn(t, 8, "pins") {
 		g.Pinned = modelPick(t, "pinned", on...)
 	}
+	drawModelWishes(t, g)
 	g.Plugins = rapid.Permutation(g.Plugins).Draw(t, "declared")
 	return g
 }

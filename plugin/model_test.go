@@ -65,13 +65,14 @@ type modelRun struct {
 	plugins *modelApp
 	app     *apptest.App
 	boots   map[string]modelFold // by the plugins booted
+	orders  map[string][]string  // the same, of the handlers that have wishes
 }
 
 func startModelRun(t modelT, g modelGraph) *modelRun {
 	t.rt.Logf("graph: %+v", g)
 	r := &modelRun{
 		t: t, model: newModel(g, g.names(func(s modelSpec) bool { return !s.Off })),
-		plugins: &modelApp{graph: g}, boots: map[string]modelFold{},
+		plugins: &modelApp{graph: g}, boots: map[string]modelFold{}, orders: map[string][]string{},
 	}
 	var off strings.Builder
 	for _, name := range g.names(func(s modelSpec) bool { return s.Off }) {
@@ -81,6 +82,7 @@ func startModelRun(t modelT, g modelGraph) *modelRun {
 		config.Files(fstest.MapFS{"config/plugin.yaml": {Data: []byte(off.String())}}))
 	r.plugins.ran.Take()
 	r.boots[fmt.Sprint(r.model.loaded())] = observeModel(r.app, g).Fold
+	r.orders[fmt.Sprint(r.model.loaded())] = r.observeOrder(r.app, r.model)
 	r.compare()
 	return r
 }
@@ -129,15 +131,17 @@ func (r *modelRun) compare() {
 	running := lo.Map(append(loaded, "main"), func(name string, _ int) string { return r.model.stamp(name) })
 	tu.Equal(r.t, slices.Sorted(slices.Values(r.plugins.running)), slices.Sorted(slices.Values(running)))
 
-	key := fmt.Sprint(loaded)
+	key, order := fmt.Sprint(loaded), r.observeOrder(r.app, r.model)
 	if !lo.HasKey(r.boots, key) {
 		fresh := transports.Start(r.t, (&modelApp{graph: g}).options(loaded))
 		booted := observeModel(fresh, g)
+		r.orders[key] = r.observeOrder(fresh, newModel(g, loaded))
 		tu.OK(r.t, fresh.Stop())
 		tu.Equal(r.t, booted, newModel(g, loaded).view())
 		r.boots[key] = booted.Fold
 	}
 	tu.Equal(r.t, view.Fold, r.boots[key])
+	tu.Equal(r.t, order, r.orders[key])
 }
 
 // finish checks that a replay gives the same state, and that nothing is left running.

@@ -58,7 +58,8 @@ func Start(t testing.TB, opts ...fx.Option) *App {
 func Try(t testing.TB, opts ...fx.Option) (*App, error) {
 	t.Helper()
 	var server *http.Server
-	a := &App{t: t, client: newClient(func() string { return server.Addr() })}
+	memory, listener := inMemoryOption(opts)
+	a := &App{t: t, client: newClient(func() string { return server.Addr() }, memory)}
 	out := &output{t: t}
 	t.Cleanup(out.close)
 	a.fx = fx.New(slices.Concat(
@@ -67,6 +68,7 @@ func Try(t testing.TB, opts ...fx.Option) (*App, error) {
 			directive.New(&engine.Dir{Path: t.TempDir(), Default: true}),
 			directive.New(&engine.LogOutput{Writer: out}),
 			Env("TENON_HTTP_ADDR", "127.0.0.1:0"),
+			listener,
 			fx.Populate(&a.Host, &a.Hooks, &a.Journal, &server),
 		},
 		opts,

@@ -19,9 +19,11 @@ type Response struct {
 }
 
 // newClient returns one that reaches the app whatever it listens on, and takes any certificate of the app's.
-func newClient(addr func() string) *http.Client {
+func newClient(addr func() string, memory *pipes) *http.Client {
 	dial := func(ctx context.Context, network, host string) (net.Conn, error) {
-		if path, ok := strings.CutPrefix(addr(), "unix:"); ok {
+		if memory != nil {
+			return memory.dial(ctx)
+		} else if path, ok := strings.CutPrefix(addr(), "unix:"); ok {
 			network, host = "unix", path
 		}
 		return new(net.Dialer).DialContext(ctx, network, host)

@@ -12,6 +12,7 @@ import (
 	"io/fs"
 	"log/slog"
 	nethttp "net/http"
+	"slices"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -44,6 +45,7 @@ import (
 	"github.com/tenonfx/tenon/extend/schedule"
 	"github.com/tenonfx/tenon/extend/script"
 	"github.com/tenonfx/tenon/extend/static"
+	"github.com/tenonfx/tenon/extend/tracing"
 	"github.com/tenonfx/tenon/extend/userservice"
 	"github.com/tenonfx/tenon/extend/view"
 	"github.com/tenonfx/tenon/extend/watcher"
@@ -75,7 +77,7 @@ var (
 	defaults fs.FS
 	file     io.Writer
 
-	tracing   func(nethttp.Handler) nethttp.Handler
+	traced    func(nethttp.Handler) nethttp.Handler
 	showOrder nethttp.Handler
 
 	dbModule, ordersModule, Database, Orders fx.Option

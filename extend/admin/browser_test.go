@@ -201,4 +201,13 @@ func jobsAndConsumers(browser context.Context, t *testing.T) {
 	b.sees("td", "tenon_outbox")
 	b.open("Hooks")
 	b.sees(".handlers li", "consumer receipts")
+	b.sees("td", "string, durable")
+	b.open("Stats")
+	b.sees("td", "consumer ledger")
+	b.open("Requests")
+	b.click("button", "Follow")
+	b.sees(".chain td", "consumer receipts on placed")
+	r.expect(200, "GET /stats", "", `"type":"emit"`)
+	r.expect(200, "GET /requests", "", `"request":"`)
+	r.expect(200, "GET /requests/none", "", `[]`)
 }

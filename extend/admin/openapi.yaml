@@ -119,6 +119,25 @@ paths:
       responses: &nothing
         "204": {description: Done}
         default: *problem
+  /stats:
+    get:
+      summary: The count, failures and times of each hook and handler since the process began. Times are in nanoseconds
+      parameters: [*process]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Stat"}}}}}
+        default: *problem
+  /requests:
+    get:
+      summary: The last event of each of the latest 200 requests and jobs that have emitted, the newest first
+      parameters: [*process]
+      responses: &someEvents
+        "200": {description: OK, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Event"}}}}}
+        default: *problem
+  /requests/{id}:
+    get:
+      summary: The events of one request or job that this process has in memory
+      parameters: [{name: id, in: path, required: true, schema: *text}, *process]
+      responses: *someEvents
   /readers:
     get:
       summary: All else that has a place in a stream, which is stuck projections, snapshots and relays
@@ -321,10 +340,10 @@ components:
         effects: *effects
     Effect:
       type: object
-      properties: {owner: *text, type: *text, name: *text, hook: *text, detail: *text, at: *text}
+      properties: {owner: *text, type: *text, name: *text, hook: *text, detail: *text, at: *text, why: *text}
     Hook:
       type: object
-      properties: {name: *text, owner: *text, at: *text, handlers: *effects, listeners: *effects}
+      properties: {name: *text, owner: *text, at: *text, kind: *text, payload: *text, handlers: *effects, listeners: *effects}
     Route:
       type: object
       properties: {method: *text, path: *text, owner: *text, detail: *text, at: *text}
@@ -344,6 +363,9 @@ components:
     Consumer:
       type: object
       properties: {hook: *text, name: *text, position: *count, lag: *count, running: *flag, attempts: *count, error: *text, parked: *count, reader: *flag}
+    Stat:
+      type: object
+      properties: {hook: *text, owner: *text, type: *text, name: *text, at: *text, count: *count, failures: *count, p50: *count, p99: *count, total: *count}
     Parked:
       type: object
       properties: {hook: *text, consumer: *text, seq: *count, id: *text, payload: *any, since: *time, attempts: *count, error: *text, retrying: *flag}

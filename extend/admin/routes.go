@@ -79,6 +79,9 @@ func (c *console) table() []route {
 		{pattern: "GET /outboxes", serve: c.outboxes},
 		{pattern: "GET /processes", serve: c.processes},
 		{pattern: "GET /journal", query: "after limit", serve: c.events},
+		{pattern: "GET /stats", serve: c.stats},
+		{pattern: "GET /requests", serve: c.requests},
+		{pattern: "GET /requests/{id}", serve: c.request},
 		{pattern: "GET /journal/boot", serve: c.bootEvents},
 		{pattern: streamPattern, query: "after"},
 	}

@@ -2,14 +2,13 @@ package observe
 
 import (
 	"context"
-	"crypto/rand"
 	"log/slog"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/gofiber/fiber/v2"
 
+	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/http"
 )
 
@@ -17,23 +16,18 @@ type idKey struct{}
 
 // RequestID returns the id of the request that ctx, such as c.UserContext(), belongs to, or "".
 func RequestID(ctx context.Context) string {
-	id, _ := ctx.Value(idKey{}).(string)
-	return id
+	if id, ok := ctx.Value(idKey{}).(string); ok { // which outlasts the request
+		return id
+	}
+	return hooks.RequestID(ctx)
 }
 
 // assignID keeps the id that a proxy gave, if it is safe to put in logs and headers.
 func assignID(c *fiber.Ctx) error {
-	id := c.Get(fiber.HeaderXRequestID)
-	if id == "" || len(id) > 128 || strings.ContainsFunc(id, unfit) {
-		id = rand.Text()
-	}
+	id := hooks.NameRequest(c.UserContext(), c.Get(fiber.HeaderXRequestID))
 	c.SetUserContext(context.WithValue(c.UserContext(), idKey{}, id))
 	http.OnAnswer(c, func(http.Answer) { c.Set(fiber.HeaderXRequestID, id) })
 	return c.Next()
-}
-
-func unfit(r rune) bool {
-	return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && !strings.ContainsRune("-_.:=+/", r)
 }
 
 func responseTime(c *fiber.Ctx) error {

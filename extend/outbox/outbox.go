@@ -87,7 +87,7 @@ func (a adapted) Commit() error { return a.commit(context.Background()) }
 // Emit adds an event of a durable hook to tx, which must be of the outbox's database. The plugin that
 // made box must own the hook. Events keep their order within tx, and between transactions that don't overlap.
 func Emit[T any](ctx context.Context, box *Outbox, tx Tx, hook hooks.Hook[T], payload T) (Sent, error) {
-	event, err := hook.Prepare(box.list, payload)
+	event, err := hook.Prepare(ctx, box.list, payload)
 	if err != nil {
 		return Sent{}, err
 	} else if err := box.table.insert(ctx, tx, event); err != nil {

@@ -63,6 +63,7 @@ func resolve(dialect Dialect, opts []Option) (o options, statements []string, _ 
 	seq     %s PRIMARY KEY,
 	id      TEXT NOT NULL UNIQUE,
 	hook    TEXT NOT NULL,
+	origin  TEXT NOT NULL,
 	emitted BIGINT NOT NULL,
 	version INTEGER NOT NULL,
 	payload %s NOT NULL
@@ -152,8 +153,8 @@ func (t *table) insert(ctx context.Context, tx Tx, e hooks.Pending) error {
 	if lo.IsNil(tx) {
 		return errors.New("the transaction is nil")
 	}
-	_, err := tx.ExecContext(ctx, t.sql("INSERT INTO %s (id, hook, emitted, version, payload) VALUES ($1, $2, $3, $4, $5)"),
-		e.ID, e.Hook, e.Time.UnixNano(), e.Version, e.Payload)
+	_, err := tx.ExecContext(ctx, t.sql("INSERT INTO %s (id, hook, origin, emitted, version, payload) VALUES ($1, $2, $3, $4, $5, $6)"),
+		e.ID, e.Hook, e.Origin, e.Time.UnixNano(), e.Version, e.Payload)
 	return err
 }
 
@@ -164,7 +165,7 @@ func (t *table) has(ctx context.Context, id string) (found bool, err error) {
 
 // next always starts from the lowest seq that is there. In PostgreSQL, a lower one can commit later.
 func (t *table) next(ctx context.Context) (batch []hooks.Pending, _ error) {
-	rows, err := t.db.QueryContext(ctx, t.sql("SELECT id, hook, emitted, version, payload FROM %s ORDER BY seq LIMIT $1"), batchEvents)
+	rows, err := t.db.QueryContext(ctx, t.sql("SELECT id, hook, origin, emitted, version, payload FROM %s ORDER BY seq LIMIT $1"), batchEvents)
 	if err != nil {
 		return nil, err
 	}
@@ -172,7 +173,7 @@ func (t *table) next(ctx context.Context) (batch []hooks.Pending, _ error) {
 	for size := 0; size < batchBytes && rows.Next(); {
 		var e hooks.Pending
 		var emitted int64
-		if err := rows.Scan(&e.ID, &e.Hook, &emitted, &e.Version, &e.Payload); err != nil {
+		if err := rows.Scan(&e.ID, &e.Hook, &e.Origin, &emitted, &e.Version, &e.Payload); err != nil {
 			return nil, err
 		}
 		e.Time = time.Unix(0, emitted)

@@ -61,8 +61,6 @@ func (s *script) use(router *http.Router, in goja.FunctionCall) goja.Value {
 	return s.keep("", name, router.At(s.place()).Use(name, s.serve(fn, true), options...))
 }
 
-func when(wanted bool, o http.Option) http.Option { return lo.Ternary(wanted, o, http.Option{}) }
-
 func (s *script) keep(method, name string, h *hooks.Handle) goja.Value {
 	s.check(h.Err())
 	given := s.object(map[string]any{"remove": func() { s.drop(func(r route) bool { return r.handle == h }) }})

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 
 	"github.com/dop251/goja"
+	"github.com/samber/lo"
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/config"
@@ -78,11 +79,10 @@ func (s *script) run(rt *goja.Runtime) (goja.Value, error) {
 	if !ok {
 		return nil, fmt.Errorf("%w: %s exports no function; write module.exports = function (app) { ... }", ErrEntry, s.file(entry))
 	}
-	return main(goja.Undefined(), s.object(map[string]any{
+	return main(goja.Undefined(), s.object(lo.Assign(s.hookFunctions(), map[string]any{
 		"name": s.Self.Name(), "env": s.Config.Env(),
-		"insertHook": s.insertHook, "registerHook": s.registerHook, "emitHook": s.emitHook,
 		"config": s.configObject(), "log": log, "http": s.httpObject(s.Router), "service": s.service,
-	}))
+	})))
 }
 
 // keepRemove has the remove function of the entry's result called at unload, before all else is undone.

@@ -13,16 +13,50 @@ export interface Handle {
 	remove(): void;
 }
 
+export interface HookOptions {
+	/** The default is "event". */
+	kind?: "event" | "filter" | "query" | "call";
+	before?: string;
+	after?: string;
+	untimed?: boolean;
+	/** These three are for an event. */
+	durable?: boolean;
+	runAll?: boolean;
+	parallel?: boolean;
+}
+
+export interface HandlerOptions {
+	/** The lower runs first. */
+	priority?: number;
+	/** Names of plugins. They win over priority. */
+	before?: string | string[];
+	after?: string | string[];
+	once?: boolean;
+	/** In milliseconds. */
+	timeout?: number;
+}
+
 export interface App {
 	readonly name: string;
 	/** The environment, such as "local" or "prod". */
 	readonly env: string;
 	/** Adds a hook, which only this plugin may emit. */
-	insertHook(name: string, options?: { before?: string; after?: string; durable?: boolean }): Handle;
+	insertHook(name: string, options?: HookOptions): Handle;
 	/** The handler gets a copy of the payload. A throw or a rejection ends the emit. */
-	registerHook<T = any>(name: string, handler: (payload: T) => unknown): Handle;
+	registerHook<T = any>(name: string, handler: (payload: T) => unknown, options?: HandlerOptions & { async?: boolean }): Handle;
+	/** The handler returns the value, changed or not. */
+	registerFilter<T = any>(name: string, handler: (value: T) => Awaitable<T>, options?: HandlerOptions): Handle;
+	/** The handler passes by returning undefined. */
+	registerQuery<In = any, Out = any>(name: string, handler: (value: In) => Awaitable<Out | undefined>, options?: HandlerOptions): Handle;
+	/** The handler may run next never, once or several times. With no argument, that gets the value as it came. */
+	registerCall<In = any, Out = any>(name: string, handler: (value: In, next: (value?: In) => Promise<Out>) => Awaitable<Out>, options?: HandlerOptions): Handle;
 	/** Settles when the handlers have run. The payload crosses as JSON. */
 	emitHook(name: string, payload?: unknown): Promise<void>;
+	applyFilter<T = any>(name: string, value: T): Promise<T>;
+	/** Gives undefined if all handlers pass. */
+	queryFirst<Out = any>(name: string, value?: unknown): Promise<Out | undefined>;
+	queryAll<Out = any>(name: string, value?: unknown): Promise<Out[]>;
+	doCall<In = any, Out = any>(name: string, value: In, core: (value: In) => Awaitable<Out>): Promise<Out>;
 	/** A service that a Go plugin has exposed. It is looked up on each call. */
 	service<T = Record<string, (argument?: unknown) => Promise<any>>>(name: string): T;
 	readonly config: Config;

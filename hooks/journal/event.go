@@ -25,9 +25,15 @@ const (
 	KindRun     Kind = "run"     // the step Ref ended
 )
 
+// These are timing events too, but stand alone.
+const (
+	KindRequest Kind = "request" // the Request, which had emitted, was answered by the route Name with Code
+	KindSummary Kind = "summary" // the Stats of one emit or handler so far, some of whose runs the trace file leaves out
+)
+
 // Timing reports whether events of this kind may be dropped under pressure.
 func (k Kind) Timing() bool {
-	return k == KindEmit || k == KindEmitted || k == KindStart || k == KindRun
+	return k == KindEmit || k == KindEmitted || k == KindStart || k == KindRun || k == KindRequest || k == KindSummary
 }
 
 // Outcome says how an emit, a run or an undo ended.
@@ -75,9 +81,13 @@ type Event struct {
 	// Detail says more about an effect or a plugin's status.
 	Detail string `json:"detail,omitempty"`
 	// Stage is the phase that the owner was in when it registered. It decides the order.
-	Stage  string `json:"stage,omitempty"`
-	Before string `json:"before,omitempty"`
-	After  string `json:"after,omitempty"`
+	Stage string `json:"stage,omitempty"`
+	// Before and After are a hook's anchor, or the plugins that a handler names, with commas between them.
+	Before   string `json:"before,omitempty"`
+	After    string `json:"after,omitempty"`
+	Priority int    `json:"priority,omitempty"`
+	// HookKind is "event", "filter", "query" or "call".
+	HookKind string `json:"hookKind,omitempty"`
 
 	// Ref is the Seq of the event that this one ends or undoes.
 	Ref uint64 `json:"ref,omitempty"`
@@ -92,4 +102,9 @@ type Event struct {
 	Names     []string `json:"names,omitempty"`
 	Instances []uint64 `json:"instances,omitempty"`
 	Count     uint64   `json:"count,omitempty"`
+
+	// Request is the ID of the request or job that an emit, an async handler or a listener belongs to.
+	Request string `json:"request,omitempty"`
+	Code    int    `json:"code,omitempty"`
+	Stats   *Stats `json:"stats,omitempty"`
 }

@@ -3,6 +3,7 @@ package journal
 import (
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/samber/lo"
 
@@ -17,13 +18,19 @@ type Effect struct {
 	Hook   string `json:"hook,omitempty"`
 	Detail string `json:"detail,omitempty"`
 	At     string `json:"at,omitempty"`
+	// Why says, for a handler of a [Hook], what gave it its place. It is empty for the order of registration.
+	Why string `json:"why,omitempty"`
 }
 
 // Hook is an entry of the hook list, with its handlers in the order in which they run.
 type Hook struct {
-	Name     string   `json:"name"`
-	Owner    string   `json:"owner"`
-	At       string   `json:"at,omitempty"`
+	Name  string `json:"name"`
+	Owner string `json:"owner"`
+	At    string `json:"at,omitempty"`
+	// Kind is "event", "filter", "query" or "call". Payload has its types, and how it was inserted.
+	// Both are empty for a trace that has no kinds.
+	Kind     string   `json:"kind,omitempty"`
+	Payload  string   `json:"payload,omitempty"`
 	Handlers []Effect `json:"handlers"`
 	// Listeners are the projections and consumers of a durable hook.
 	Listeners []Effect `json:"listeners,omitempty"`
@@ -62,14 +69,14 @@ func (s *State) Plugins() []Plugin {
 func (s *State) Hooks() []Hook {
 	var spots []order.Spot
 	hooks := map[string]Hook{}
-	handlers, listeners := map[string][]Effect{}, map[string][]Effect{}
+	handlers, listeners := map[string][]Event{}, map[string][]Effect{}
 	for _, e := range s.served() {
 		switch e.Kind {
 		case KindInsert:
 			spots = append(spots, order.Spot{Name: e.Hook, Before: e.Before, After: e.After})
-			hooks[e.Hook] = Hook{Name: e.Hook, Owner: e.Owner, At: e.At}
+			hooks[e.Hook] = Hook{Name: e.Hook, Owner: e.Owner, At: e.At, Kind: e.HookKind, Payload: lo.Ternary(e.HookKind == "", "", e.Detail)}
 		case KindRegister:
-			handlers[e.Hook] = append(handlers[e.Hook], effectOf(e, 0))
+			handlers[e.Hook] = append(handlers[e.Hook], e)
 		default:
 			if e.Type == "projection" || e.Type == "consumer" {
 				listeners[e.Hook] = append(listeners[e.Hook], effectOf(e, 0))
@@ -80,8 +87,21 @@ func (s *State) Hooks() []Hook {
 	names, _ := order.Place(spots)
 	return lo.Map(names, func(name string, _ int) Hook {
 		h := hooks[name]
-		h.Handlers, h.Listeners = append([]Effect{}, handlers[name]...), listeners[name]
+		h.Handlers, h.Listeners = arrange(handlers[name]), listeners[name]
 		return h
+	})
+}
+
+func arrange(handlers []Event) []Effect {
+	names := func(list string) []string { return lo.Compact(strings.Split(list, ",")) }
+	wishes := lo.Map(handlers, func(e Event, _ int) order.Wish {
+		return order.Wish{Owner: e.Owner, Priority: e.Priority, Before: names(e.Before), After: names(e.After)}
+	})
+	places, _ := order.Arrange(wishes)
+	return lo.Map(places, func(i, _ int) Effect {
+		effect := effectOf(handlers[i], 0)
+		effect.Why = order.Why(wishes, i)
+		return effect
 	})
 }
 

@@ -15,6 +15,7 @@ type Emit struct {
 	*emitted
 	rec           *recorder.Recorder
 	parent        *Span
+	origin        *recorder.Origin
 	run, handling recorder.Span
 
 	contexts []handlerContext // for a streak of handlers of one owner
@@ -58,7 +59,7 @@ func (c *handlerContext) Value(key any) any {
 func (e *Emit) Open(ctx context.Context, parent *Visit, set *Set, site *Site) context.Context {
 	k, frame := site.owner.K, From(ctx)
 	e.emitted = &emitted{span: Span{site: site}, scope: frame.Scope, worker: frame.Worker}
-	e.rec, e.parent = k.Journal, frame.Span
+	e.rec, e.parent, e.origin = k.Journal, frame.Span, parent.noteEmit()
 	return k.Begin(ctx, &e.visit, parent, set, VisitInfo{Kind: "emit", Name: site.step.Hook, Depth: 1})
 }
 
@@ -72,12 +73,12 @@ func (e *Emit) Begin() { e.now().Close() }
 func (e *Emit) now() recorder.Moment {
 	if e.run.Seq == 0 {
 		now := e.rec.Now()
-		e.span.begin(now, &e.run, e.parent)
+		e.span.begin(now, &e.run, e.parent, e.origin, e.visit.parent == nil)
 		return now
 	}
 	now := e.rec.Next()
 	if e.returned {
-		now.End(&e.handling, e.last().site.step)
+		now.End(&e.handling, e.last().site.step, nil)
 		e.returned = false
 	}
 	return now
@@ -95,9 +96,9 @@ func (e *Emit) Next(site *Site, streak int) context.Context {
 	c := &contexts[i]
 	c.span.site, c.emit = site, e.emitted
 	now := e.now()
-	now.Begin(&e.handling, site.step, e.run.Seq)
+	now.Begin(&e.handling, site.step, nil, e.run.Seq, e.run.Tree)
 	now.Close()
-	c.span.seq = e.handling.Seq
+	c.span.seq, c.span.tree = e.handling.Seq, e.run.Tree
 	// Only a step around the emit can ask what it is waiting for.
 	if e.parent != nil {
 		e.span.child.Store(&c.span)
@@ -134,7 +135,7 @@ func (e *Emit) Failed(err error) {
 	}
 	how, text := outcome(err)
 	now := e.rec.Now()
-	e.last().end(now, &e.handling, &e.span, how, text)
+	e.last().end(now, &e.handling, &e.span, nil, how, text)
 	now.Close()
 	e.running = false
 }
@@ -144,7 +145,7 @@ func (e *Emit) Close(err error) {
 	defer e.visit.End()
 	how, text := outcome(err)
 	now := e.now()
-	e.span.end(now, &e.run, e.parent, how, text)
+	e.span.end(now, &e.run, e.parent, e.origin, how, text)
 	now.Close()
 	if e.parent != nil && how != journal.TimedOut {
 		e.span.child.Store(nil)

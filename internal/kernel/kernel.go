@@ -66,6 +66,7 @@ type Kernel struct {
 	deadline  atomic.Pointer[time.Time]
 	current   atomic.Pointer[Set]
 	stopping  atomic.Bool
+	tracers   atomic.Pointer[[]Tracer] // copied on write; nil if there is none
 	instances atomic.Uint64
 	entries   sync.Map // by kind, a []*Entry that is copied on write
 	visits    visits

@@ -11,6 +11,7 @@ import (
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/base/protect"
+	"github.com/tenonfx/tenon/internal/kernel/recorder"
 )
 
 // Run calls user code as one traced step of a load or unload. It returns when ctx ends even if fn
@@ -21,12 +22,10 @@ func (o *Owner) Run(ctx context.Context, step Step, fn func(context.Context) err
 }
 
 func (o *Owner) run(ctx context.Context, step Step, fn func(context.Context) error) error {
-	frame := From(ctx)
-	span := o.Start(frame.Span, step)
-	frame.Owner, frame.Span = o, span
+	within, span := o.enterSpan(ctx, From(ctx), o.step(step, false))
 	done := make(chan error, 1)
 	if ctx.Err() == nil {
-		protect.Go(func() error { return markStep(With(ctx, frame), fn) }, func(err error) { done <- err })
+		protect.Go(func() error { return markStep(within, fn) }, func(err error) { done <- err })
 	}
 	slow := time.NewTicker(o.K.Timeouts().SlowAfter)
 	defer slow.Stop()
@@ -81,12 +80,20 @@ func (o *Owner) do(ctx context.Context, step Step, traced, assists bool, fn func
 	if assists {
 		defer o.addAssistant(-1)
 	}
+	if from, ok := ctx.Value(originKey{}).(*recorder.Origin); ok && outer.Visit == nil {
+		frame.Visit.Continue(from)
+	} else {
+		frame.Visit.Continue(outer.Visit.Active().Origin(""))
+	}
 	if traced {
-		frame.Span = o.Start(frame.Span, step)
-		defer func() { frame.Span.End(err) }()
+		var span *Span
+		ctx, span = o.enterSpan(ctx, frame, o.step(step, false))
+		defer func() { span.End(err) }()
+	} else {
+		ctx = With(ctx, frame)
 	}
 	defer protect.Catch(&err)
-	return fn(With(ctx, frame))
+	return fn(ctx)
 }
 
 // addAssistant refuses another once the drain is down to assistants.

@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 
 	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/internal/kernel/recorder"
 )
 
 // Visit is work in flight: a request, an emit, a job or a step of a change. It is its own context
@@ -19,6 +21,7 @@ type Visit struct {
 	parent *Visit
 	outer  context.Context
 	set    atomic.Pointer[Set]
+	named  atomic.Pointer[recorder.Origin] // of a visit that is within no other
 
 	list       *visitList
 	prev, next *Visit // guarded by list

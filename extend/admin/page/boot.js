@@ -5,7 +5,7 @@ import { between, count, describe, duration, failed, groupBy, matcher } from "./
 import { windowed } from "./windowed.js";
 
 // stepsOf pairs beginnings with their ends, and puts each step under the one that it ran within.
-function stepsOf(events) {
+export function stepsOf(events) {
   const ends = new Map(events.filter(e => e.kind === "emitted" || e.kind === "run").map(e => [e.ref, e]));
   const begins = events.filter(e => e.kind === "emit" || e.kind === "start"), known = new Set(begins.map(e => e.seq));
   const within = groupBy(begins, e => (known.has(e.cause) ? e.cause : 0));

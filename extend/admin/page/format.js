@@ -36,6 +36,7 @@ export function describe(e) {
   if (e.kind === "plugin") return e.detail ? `${e.status}: ${e.detail}` : e.status;
   if (e.kind === "commit") return `${count(e.instances?.length ?? 0, "instance")} served`;
   if (e.kind === "middleware") return e.names?.join(" → ") ?? "none";
+  if (e.kind === "request") return `${e.name}: ${e.code}`;
   if (e.kind === "dropped") return `${count(e.count, "timing event")} lost`;
   return [e.type, e.name, e.hook && e.hook !== e.name && (e.name ? "on " : "") + e.hook].filter(Boolean).join(" ");
 }

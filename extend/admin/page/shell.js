@@ -15,12 +15,13 @@ import { router } from "./router.js";
 import { middleware, routes } from "./routes.js";
 import { services } from "./services.js";
 import { slider } from "./slider.js";
+import { requests, stats } from "./requests.js";
 import { pick } from "./stream.js";
 
 // The slider applies to the first group.
 const groups = {
   Registered: { plugins, hooks, routes, middleware, services, findings },
-  History: { journal, boot },
+  History: { journal, boot, requests, stats },
   Operate: { functions, jobs, consumers, parked, outboxes, config, processes },
 };
 

@@ -43,6 +43,7 @@ func attributes(e *journal.Event, seq uint64) []attribute.KeyValue {
 	}
 	for _, a := range [...][2]string{
 		{"tenon.owner", e.Owner}, {"tenon.type", typ}, {"tenon.name", e.Name}, {"tenon.hook", e.Hook}, {"code.file.path", file},
+		{"tenon.request", e.Request},
 	} {
 		if a[1] != "" {
 			attrs = append(attrs, attribute.String(a[0], valid(a[1])))

@@ -94,9 +94,12 @@ func Place(v reflect.Value) string {
 	return source.Short(file.String(), int(line.Int()))
 }
 
+// Closure returns the address of a function's value, which no other has while that one is in use.
+func Closure[F any](fn F) uintptr { return *(*uintptr)(unsafe.Pointer(&fn)) }
+
 // SameFunc reports whether two functions are one closure, or the same method of any receivers.
 func SameFunc[F any](a, b F) bool {
 	code := reflect.ValueOf(a).Pointer()
 	return code == reflect.ValueOf(b).Pointer() &&
-		(*(*unsafe.Pointer)(unsafe.Pointer(&a)) == *(*unsafe.Pointer)(unsafe.Pointer(&b)) || strings.HasSuffix(runtime.FuncForPC(code).Name(), "-fm"))
+		(Closure(a) == Closure(b) || strings.HasSuffix(runtime.FuncForPC(code).Name(), "-fm"))
 }

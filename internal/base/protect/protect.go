@@ -27,11 +27,17 @@ func Call(fn func() error) (err error) {
 
 // Catch is Call for a function that defers it, with the address of its result.
 func Catch(err *error) {
-	if v := recover(); v != nil {
-		*err = panicked("", v)
-	} else if *err != nil {
-		*err = Error(*err)
+	if v := recover(); v != nil || *err != nil {
+		*err = Recovered(v, *err)
 	}
+}
+
+// Recovered is Catch for a deferred function that has more to do. It takes what recover gave.
+func Recovered(value any, err error) error {
+	if value != nil {
+		return panicked("", value)
+	}
+	return Error(err)
 }
 
 // Go runs fn on a new goroutine, and then done, however fn ends.

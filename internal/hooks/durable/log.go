@@ -48,6 +48,21 @@ func NewEvent(version int, payload []byte) store.Event {
 	return store.Event{ID: rand.Text(), Time: time.Now(), Version: version, Payload: payload}
 }
 
+// Behind reports whether a listener has an event to handle, and is not stuck.
+func (l *Log) Behind(ctx context.Context, li *Listener) (bool, error) {
+	last, err := l.Last(ctx, li.Stream)
+	if err != nil {
+		return false, err
+	} else if li.Step.Type == "projection" {
+		return slices.ContainsFunc(l.projectionsOf(li.Stream), func(p *Projection) bool {
+			now := p.progress()
+			return now.position < last && !now.stuck
+		}), nil
+	}
+	c, err := ReadCursor(ctx, l.store, li.Stream, li.Name)
+	return c.Position < last && (c.Attempts == 0 || li.MaxAttempts > 0), err
+}
+
 // Settle waits until the projections in this process have seen the event seq, so that the emitter
 // reads its own write. A listener doesn't wait: it could be waiting for itself.
 func (l *Log) Settle(ctx context.Context, stream string, seq uint64) {
@@ -86,7 +101,7 @@ type Listener struct {
 	Stream, Name string
 	Owner        *kernel.Owner
 	Step         kernel.Step
-	Untimed      bool
+	Traced       func() bool
 	Handle       func(context.Context, store.Event) error
 	Options
 }
@@ -112,7 +127,7 @@ func listen(ctx context.Context, li *Listener, e store.Event) error {
 
 // deliver runs the handler as work inside its plugin, which an unload waits for.
 func (li *Listener) deliver(ctx context.Context, e store.Event) error {
-	return li.do(ctx, !li.Untimed, func(ctx context.Context) error { return listen(ctx, li, e) })
+	return li.do(Continue(ctx, e), li.Traced(), func(ctx context.Context) error { return listen(ctx, li, e) })
 }
 
 // call runs a function that an option gave, as work inside the plugin.

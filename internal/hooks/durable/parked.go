@@ -48,6 +48,7 @@ func joinName(parts ...any) string { return strings.TrimSuffix(fmt.Sprintln(part
 func parseParked(c store.Cursor) (p Parked) {
 	_, _ = fmt.Sscan(c.Name, &p.Hook, &p.Consumer, &p.Seq) // what it lacks shows as empty
 	p.ID, p.Since, p.Attempts, p.Error = c.Holder[min(copyMark, len(c.Holder)):], c.Until, c.Attempts, c.Error
+	p.ID, _ = SplitID(p.ID)
 	return p
 }
 
@@ -84,8 +85,7 @@ func parkedEvent(ctx context.Context, s store.Store, c store.Cursor) (store.Even
 		}
 		for _, e := range events {
 			if e.ID == c.Holder {
-				p := parseParked(c)
-				e.Seq, e.ID = p.Seq, p.ID
+				e.Seq, e.ID = parseParked(c).Seq, e.ID[min(copyMark, len(e.ID)):]
 				return e, nil
 			}
 			after = e.Seq

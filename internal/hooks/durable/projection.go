@@ -25,7 +25,7 @@ type Projection struct {
 type progress struct {
 	position uint64
 	// current is set once it has caught up, and cleared while it fails or has stopped.
-	current bool
+	current, stuck bool
 	// outages counts the reads that have failed. Each ends the waits that began before it.
 	outages int
 	changed chan struct{}
@@ -164,7 +164,7 @@ func (r *projector) follow(ctx, patience context.Context) {
 
 func (r *projector) setCurrent(current bool) {
 	r.current = current
-	r.advance(progress{position: r.position, current: current, outages: r.outages})
+	r.advance(progress{position: r.position, current: current, stuck: r.failures > 0, outages: r.outages})
 }
 
 func (r *projector) stop(ctx context.Context) {

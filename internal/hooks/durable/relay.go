@@ -18,6 +18,7 @@ import (
 type Pending struct {
 	Hook    string
 	ID      string
+	Origin  string
 	Time    time.Time
 	Version int
 	Payload []byte
@@ -64,13 +65,13 @@ func (r *Relay) Step(ctx context.Context) (more bool, err error) {
 	stored := map[string]store.Event{}
 	for hook, pending := range byHook {
 		added, err := AppendOnce(ctx, r.Log.store, hook, r.marks[hook], lo.Map(pending, func(p Pending, _ int) store.Event {
-			return store.Event{ID: p.ID, Time: p.Time, Version: p.Version, Payload: p.Payload}
+			return store.Event{ID: JoinID(p.ID, p.Origin), Time: p.Time, Version: p.Version, Payload: p.Payload}
 		}))
 		maps.Copy(stored, lo.KeyBy(added, func(e store.Event) string { return e.ID }))
 		errs = append(errs, r.explain(hook, err))
 	}
 	for _, p := range batch {
-		if e, ok := stored[p.ID]; ok {
+		if e, ok := stored[JoinID(p.ID, p.Origin)]; ok {
 			r.Stored(ctx, p.Hook, e)
 		}
 	}
@@ -135,7 +136,7 @@ func (r *Relay) confirm(ctx context.Context, hook string) error {
 	if err != nil || len(ids) == 0 {
 		return err
 	}
-	for some := range slices.Chunk(lo.Keys(ids), 512) {
+	for some := range slices.Chunk(lo.MapToSlice(ids, func(id string, _ bool) string { return lo.T2(SplitID(id)).A }), 512) {
 		if err := r.Remove(ctx, some); err != nil {
 			return err
 		}

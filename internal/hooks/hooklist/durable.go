@@ -43,6 +43,7 @@ func persist[T any](ctx context.Context, v *View, in *insert, payload T) error {
 	if seq == 0 {
 		e, err := in.encode(payload)
 		if err == nil {
+			e.ID = durable.JoinID(e.ID, durable.Origin(ctx, v.r.k))
 			seq, err = log.Store().Append(ctx, name, e)
 		}
 		if err != nil {
@@ -61,7 +62,7 @@ func (in *insert) encode(payload any) (e store.Event, err error) {
 		return e, err
 	} else if len(data) > store.MaxPayload {
 		return e, fmt.Errorf("%w: it has %d bytes, and the limit is %d", store.ErrTooLarge, len(data), store.MaxPayload)
-	} else if err := json.Unmarshal(data, reflect.New(in.typ).Interface()); err != nil {
+	} else if err := json.Unmarshal(data, reflect.New(in.in).Interface()); err != nil {
 		return e, fmt.Errorf("%w: its JSON cannot be read back: %w", ErrPayload, err)
 	}
 	return durable.NewEvent(len(in.codec.upgrades)+1, data), nil

@@ -4,173 +4,281 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"reflect"
 
-	"github.com/samber/lo"
-
-	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
 
-// Emit calls the handlers of a hook that v's owner inserted. The public function that the user
+// Each exported function here runs a hook that v's owner inserted. The public function that the user
 // called must call it directly and not be inlined, because the user's place is taken from the stack.
+// Each has a loop of its own for an untimed hook with no options, which is a third of the cost.
+
+// Emit calls the handlers of an event.
 func Emit[T any](ctx context.Context, v *View, name string, payload T) error {
+	e, err := v.open(ctx, name, Event)
+	if err != nil {
+		return v.refuse(name, source.Outer(), err)
+	}
+	fns, ok := e.typed.([]Func[T])
+	if !ok {
+		fns, payload, err = convert(e.roster, Event, payload, asFunc[T])
+		if err != nil {
+			return e.refuse(source.Outer(), err)
+		}
+	}
+	if e.bare() && e.insert.codec == nil {
+		at := 0
+		return e.blame(&at, kernel.CallUntimed(e.hold, func() (err error) {
+			for i := 0; i < len(fns) && err == nil; i++ {
+				if !e.effects[i].Undone() {
+					at, err = i, fns[i](ctx, payload)
+				}
+			}
+			return err
+		}))
+	}
+	if e.timed && v.at == "" {
+		e.pos = source.Outer()
+	}
+	return emitEvent(ctx, e, fns, payload)
+}
+
+// emitEvent is apart from Emit, whose payload would otherwise escape.
+func emitEvent[T any](ctx context.Context, e emit, fns []Func[T], payload T) error {
+	var store func(context.Context) error
+	if e.insert.codec != nil {
+		store = func(ctx context.Context) error { return persist(ctx, e.view, e.insert, payload) }
+	}
+	if e.watched {
+		e.show(payload)
+	}
+	if e.quick() {
+		return e.eachTimed(ctx, store, func(ctx context.Context, i int) (bool, error) { return false, fns[i](ctx, payload) })
+	}
+	return e.run(ctx, func(ctx context.Context, p *pass) error {
+		if store != nil {
+			if err := store(ctx); err != nil {
+				return err
+			}
+		}
+		return p.notify(ctx, func(ctx context.Context, i int) error { return fns[i](ctx, payload) })
+	})
+}
+
+// Apply passes a value through the handlers of a filter.
+func Apply[T any](ctx context.Context, v *View, name string, value T) (zero T, _ error) {
+	e, err := v.open(ctx, name, Filter)
+	if err != nil {
+		return zero, v.refuse(name, source.Outer(), err)
+	}
+	fns, ok := e.typed.([]Answer[T, T])
+	if !ok {
+		fns, value, err = convert(e.roster, Filter, value, asAnswer[T, T])
+		if err != nil {
+			return zero, e.refuse(source.Outer(), err)
+		}
+	}
+	if e.bare() {
+		at := 0
+		err = e.blame(&at, kernel.CallUntimed(e.hold, func() (err error) {
+			for i := 0; i < len(fns) && err == nil; i++ {
+				if !e.effects[i].Undone() {
+					at = i
+					value, err = fns[i](ctx, value)
+				}
+			}
+			return err
+		}))
+	} else {
+		e.pos = source.Outer()
+		if e.watched {
+			e.show(value)
+		}
+		err = e.each(ctx, func(ctx context.Context, i int) (_ bool, err error) {
+			value, err = fns[i](ctx, value)
+			return false, err
+		})
+	}
+	if err != nil {
+		return zero, err
+	}
+	return value, nil
+}
+
+// Ask gives take the answers of a query's handlers, until it says that it has enough.
+func Ask[In, Out any](ctx context.Context, v *View, name string, in In, take func(Out) (enough bool)) error {
+	e, err := v.open(ctx, name, Query)
+	if err != nil {
+		return v.refuse(name, source.Outer(), err)
+	}
+	fns, ok := e.typed.([]Answer[In, Out])
+	if !ok {
+		fns, in, err = convert(e.roster, Query, in, asAnswer[In, Out])
+		if err != nil {
+			return e.refuse(source.Outer(), err)
+		}
+	}
+	if e.bare() {
+		at := 0
+		return e.blame(&at, kernel.CallUntimed(e.hold, func() error {
+			for i, fn := range fns {
+				if e.effects[i].Undone() {
+					continue
+				}
+				at = i
+				if out, err := fn(ctx, in); err == nil && take(out) || err != nil && !passes(err) {
+					return err
+				}
+			}
+			return nil
+		}))
+	}
+	e.pos = source.Outer()
+	if e.watched {
+		e.show(in)
+	}
+	return e.each(ctx, func(ctx context.Context, i int) (bool, error) {
+		out, err := fns[i](ctx, in)
+		if err != nil && passes(err) {
+			return false, nil
+		}
+		return err == nil && take(out), err
+	})
+}
+
+func passes(err error) bool {
+	return err == ErrNoAnswer || errors.Is(err, ErrNoAnswer) //nolint:errorlint // the first is for speed
+}
+
+// emit is one run of a hook, which has a reference to its roster's hold.
+type emit struct {
+	*roster
+	view           *View
+	visit          *kernel.Visit // that it is within
+	pos            source.Pos
+	timed, watched bool
+}
+
+func (v *View) open(ctx context.Context, name string, kind Kind) (emit, error) {
 	visit := kernel.VisitOf(ctx)
 	r, err := v.Base().acquire(ctx, visit, name)
 	if err != nil {
-		return v.refuse(name, source.Outer(), err)
+		return emit{}, err
 	}
 	// A request keeps the handlers that it has met, so that its next emit meets the same ones.
 	if root := visit.Root(); root != nil && root.Request != nil {
 		r.hold.Acquire()
 		root.Keep(r.hold)
 	}
-	timed := !r.insert.untimed || v.r.watched.Load() > 0
-	if timed && visit != nil && visit.Depth >= MaxDepth {
-		r.hold.Release()
-		return v.refuse(name, source.Outer(), ErrTooDeep)
+	watched := v.r.watchers.Load() != nil
+	e := emit{roster: r, view: v, visit: visit, timed: watched || !r.insert.untimed, watched: watched}
+	if e.timed && visit != nil && visit.Depth >= MaxDepth {
+		err = ErrTooDeep
+	} else if kind != r.insert.kind {
+		err = mismatch(shape{kind: kind}, r.insert)
 	}
-	fns, ok := r.typed.([]Func[T])
-	if !ok {
-		fns, err = convert(r, payload)
-		if err != nil {
-			r.hold.Release()
-			return v.refuse(name, source.Outer(), err)
-		}
-	}
-	if timed {
-		at := place{text: v.at}
-		if v.at == "" {
-			at.pos = source.Outer()
-		}
-		return runTimed(ctx, v, visit, r, r.insert.siteAt(at), fns, payload)
-	}
-	if r.insert.codec != nil {
-		if err := protect.Call(func() error { return persist(ctx, v, r.insert, payload) }); err != nil {
-			r.hold.Release()
-			return err
-		}
-	}
-	at := 0
-	err = kernel.CallUntimed(r.hold, func() error { return callEach(ctx, r.effects, fns, payload, &at) })
 	if err != nil {
-		return r.handlers[at].wrap(err)
+		r.hold.Release()
 	}
-	return nil
+	return e, err
 }
+
+// bare reports whether the handlers are just to be called, one after another.
+func (e *emit) bare() bool { return !e.timed && e.plain }
+
+// quick reports whether eachTimed will do.
+func (e *emit) quick() bool { return e.timed && e.plain && e.view.r.k.Tracer() == nil }
 
 func (v *View) refuse(name string, at source.Pos, err error) error {
 	return fmt.Errorf("%v: emit hook %q (%v): %w", v.owner, name, v.Place(at), err)
 }
 
-// convert serves an emit by name of a typed hook, and a typed emit of a hook inserted by name.
-func convert[T any](r *roster, payload T) ([]Func[T], error) {
-	if typ := reflect.TypeFor[T](); !fits(typ, r.insert.typ) {
-		return nil, mismatch(typ, r.insert)
-	}
-	var value any
-	err := protect.Call(func() (err error) { // decoding JSON may call the type's own code
-		value, err = r.insert.accept(payload)
-		return err
-	})
-	return lo.Map(r.handlers, func(h *handler, _ int) Func[T] {
-		return func(ctx context.Context, _ T) error { return h.loose(ctx, value) }
-	}), err
+func (e *emit) refuse(at source.Pos, err error) error {
+	e.hold.Release()
+	return e.view.refuse(e.insert.effect.Event().Hook, at, err)
 }
 
-// callEach keeps in at which handler it has come to, for an error or a panic.
-func callEach[T any](ctx context.Context, effects []*kernel.Effect, fns []Func[T], payload T, at *int) error {
-	for i, fn := range fns {
-		if !effects[i].Undone() {
-			*at = i
-			if err := fn(ctx, payload); err != nil {
-				return err
+// blame takes where the number of the handler is, which is known only when the loop has ended.
+func (e *emit) blame(at *int, err error) error {
+	if err == nil {
+		return nil
+	}
+	return e.handlers[*at].wrap(err)
+}
+
+func (e *emit) site() *kernel.Site {
+	if e.view.at != "" {
+		return e.insert.siteAt(place{text: e.view.at})
+	}
+	return e.insert.siteAt(place{pos: e.pos})
+}
+
+// each calls step for one handler after another, until that is done or fails.
+func (e emit) each(ctx context.Context, step func(ctx context.Context, i int) (done bool, err error)) error {
+	if e.quick() {
+		return e.eachTimed(ctx, nil, step)
+	}
+	return e.run(ctx, func(ctx context.Context, p *pass) (err error) {
+		for i, done := 0, false; i < len(p.handlers) && !done && err == nil; i++ {
+			if h := p.handlers[i]; h.claim() {
+				err = h.wrap(p.call(ctx, h, func(ctx context.Context) (err error) {
+					done, err = step(ctx, i)
+					return err
+				}))
 			}
 		}
-	}
-	return nil
+		return err
+	})
 }
 
-// runTimed is a visit, so that a drain can name it and cancel it.
-func runTimed[T any](ctx context.Context, v *View, visit *kernel.Visit, r *roster, site *kernel.Site, fns []Func[T], payload T) (err error) {
-	var emit kernel.Emit
-	ctx = emit.Open(ctx, visit, r.set, site)
-	defer func() { emit.Close(err) }()
-	for _, o := range r.owners {
-		emit.Visit().Enter(o, kernel.Inside) // fails only for one that is closed, which is seen below
+// enter trades the hold for a visit, which a drain can name and cancel.
+func (e *emit) enter(visit *kernel.Visit) {
+	for _, o := range e.owners {
+		visit.Enter(o, kernel.Inside) // fails only for one that is closed, which is seen when its handler is due
 	}
-	r.hold.Release()
-	r.timed.Add(1)
-	defer r.timed.Add(-1)
-	if r.insert.codec != nil {
-		emit.Begin()
-		if err := persist(ctx, v, r.insert, payload); err != nil {
+	e.hold.Release()
+	e.running.Add(1)
+}
+
+// eachTimed is each for the usual timed hook, at the least cost. first, which may be nil, comes before the handlers.
+func (e emit) eachTimed(ctx context.Context, first func(context.Context) error, step func(context.Context, int) (bool, error)) (err error) {
+	var run kernel.Emit
+	ctx = run.Open(ctx, e.visit, e.set, e.site())
+	defer func() { run.Close(err) }()
+	e.enter(run.Visit())
+	defer e.running.Add(-1)
+	if first != nil {
+		run.Begin()
+		if err := first(ctx); err != nil {
 			return err
 		}
 	}
 	at := 0
 	err = kernel.CallHandlers(func() error {
-		for i, fn := range fns {
-			h := r.handlers[i]
+		for i, h := range e.handlers {
 			o := h.effect.Owner
 			at = i
-			if o.Closed() && !r.closing {
+			if o.Closed() && !e.closing {
 				return kernel.ErrCut
 			}
 			if !h.effect.Undone() {
-				if err := fn(emit.Next(h.site, r.streaks[i].length), payload); err != nil {
+				done, err := step(run.Next(h.site, e.streaks[i].length), i)
+				if err != nil {
 					return err
 				}
-				emit.Returned()
+				run.Returned()
+				if done {
+					return nil
+				}
 			}
-			if r.streaks[i].last {
-				emit.Leave(o)
+			if e.streaks[i].last {
+				run.Leave(o)
 			}
 		}
 		return nil
 	})
 	if err != nil {
-		emit.Failed(err)
-		return r.handlers[at].wrap(err)
+		run.Failed(err)
 	}
-	return nil
-}
-
-func (h *handler) wrap(err error) error {
-	if errors.Is(err, ErrTooDeep) {
-		return err // it names the hook already, and each level would repeat it
-	}
-	return fmt.Errorf("%v: handler %s on hook %q (%s): %w", h.effect.Owner, h.step.Name, h.step.Hook, h.step.At, err)
-}
-
-// place is where an emit was made: in Go code, or else at text.
-type place struct {
-	pos  source.Pos
-	text string
-}
-
-type knownPlace struct {
-	place
-	*kernel.Site
-}
-
-// maxPlaces is how many places of one hook stay resolved.
-const maxPlaces = 8
-
-// siteAt resolves a place, and keeps the latest few.
-func (in *insert) siteAt(at place) *kernel.Site {
-	known := lo.FromPtr(in.places.Load())
-	for _, s := range known {
-		if s.place == at {
-			return s.Site
-		}
-	}
-	text := at.text
-	if text == "" {
-		text = at.pos.String()
-	}
-	places := append([]knownPlace{{at, in.effect.Owner.EmitSite(in.effect.Event().Hook, text)}}, known[:min(len(known), maxPlaces-1)]...)
-	in.places.Store(&places)
-	return places[0].Site
+	return e.blame(&at, err)
 }

@@ -20,6 +20,9 @@ var (
 	ErrPayload     = errors.New("wrong payload type")
 	ErrNotOwner    = errors.New("only a hook's owner may emit it")
 	ErrPassed      = errors.New("the phase has already passed")
+	ErrCycle       = errors.New("the order of the handlers has a cycle")
+	ErrNoAnswer    = errors.New("no answer")
+	ErrQueueFull   = fmt.Errorf("%d runs of the async handler are waiting", MaxQueued)
 	ErrOption      = errors.New("wrong option")
 	ErrTooDeep     = fmt.Errorf("more than %d emits are nested", MaxDepth)
 )
@@ -67,8 +70,11 @@ func fix(asker, inserter *kernel.Owner) string {
 		inserter.Name, asker.Name)
 }
 
-func mismatch(got reflect.Type, in *insert) error {
-	return fmt.Errorf("%w: %v, but %s inserted it with %v", ErrPayload, got, in.effect.Where(), in.typ)
+func mismatch(got shape, in *insert) error {
+	if got.kind != in.kind {
+		return fmt.Errorf("%w: it is used as the kind %q, but %s inserted it as %q", ErrPayload, got.kind, in.effect.Where(), in.kind)
+	}
+	return fmt.Errorf("%w: %v, but %s inserted it with %v", ErrPayload, got.types(), in.effect.Where(), in.types())
 }
 
 // as returns payload as a T. nil will do for a type that has no other value or can be nil.

@@ -90,17 +90,20 @@ func listen[T any](v *View, role Role, step kernel.Step, fn func(context.Context
 		if err != nil {
 			return err
 		}
+		ctx, cancel := traits.limit(ctx)
+		defer cancel()
+		e.ID, _ = durable.SplitID(e.ID)
 		return fn(ctx, e, payload)
 	}
 	spec := kernel.Spec{
-		Event: journal.Event{Type: step.Type, Name: step.Name, Hook: step.Hook, At: step.At},
+		Event: journal.Event{Type: step.Type, Name: step.Name, Hook: step.Hook, At: step.At, Detail: traits.String()},
 		Attach: func(*kernel.Effect) error {
 			if fn == nil {
 				return errors.New("the handler is nil")
 			} else if invalid != nil {
 				return invalid
 			}
-			return v.Base().attach(l, reflect.TypeFor[T]())
+			return v.Base().attach(l, shapeOf[T, struct{}](Event))
 		},
 		Detach: func() { v.r.listeners = without(v.r.listeners, l) },
 	}
@@ -111,7 +114,7 @@ func listen[T any](v *View, role Role, step kernel.Step, fn func(context.Context
 	})
 }
 
-func (v *View) attach(l *listener, typ reflect.Type) error {
+func (v *View) attach(l *listener, typ shape) error {
 	in := v.r.insertIn(v.owner.Set(), l.Stream)
 	switch {
 	case in == nil && v.r.Away(l.Stream):
@@ -120,7 +123,7 @@ func (v *View) attach(l *listener, typ reflect.Type) error {
 		return &missing{v, l.Stream}
 	case in.codec == nil:
 		return fmt.Errorf("%w: %s inserts %q without hooks.Durable()", ErrNotDurable, in.effect.Where(), l.Stream)
-	case !fits(typ, in.typ):
+	case !typ.fits(in.shape):
 		return mismatch(typ, in)
 	}
 	if l.Step.Type == "consumer" {
@@ -141,7 +144,9 @@ func (v *View) attach(l *listener, typ reflect.Type) error {
 	} else if l.Snapshot != nil && !isName(l.Snapshot.Name) {
 		return fmt.Errorf("%w: a snapshot needs a name of printable characters, without spaces", ErrOption)
 	}
-	l.codec, l.Untimed, v.r.listeners = in.codec, in.untimed, append(v.r.listeners, l)
+	untimed := in.untimed
+	l.Traced = func() bool { return !untimed || v.r.watchers.Load() != nil }
+	l.codec, v.r.listeners = in.codec, append(v.r.listeners, l)
 	return nil
 }
 

@@ -1,13 +1,19 @@
 package hooklist
 
 import (
+	"context"
 	"encoding"
 	"encoding/json"
 	"fmt"
 	"reflect"
 	"slices"
+	"strings"
 	"sync"
+	"time"
 
+	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/internal/base/order"
 	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
@@ -18,8 +24,12 @@ type Role uint8
 const (
 	RoleConsumer Role = 1 << iota
 	RoleProjection
-	RoleHandler
+	RoleEvent  // a handler of a plugin's event
+	RoleAnswer // of a filter, a query or a call
+	RoleHost   // of one of the host's hooks
 	RoleHook
+
+	RoleHandler = RoleEvent | RoleAnswer | RoleHost
 )
 
 // Option is a part of how something is registered.
@@ -32,11 +42,32 @@ type Option struct {
 
 // Traits is what the options of a registration come to.
 type Traits struct {
+	order.Wish
+	Once, Async bool
+	Timeout     time.Duration
+
 	MaxAttempts, Lanes int
 	// Key takes a payload of KeyType.
 	Key      func(any) string
 	KeyType  reflect.Type
 	Snapshot *durable.Snapshot
+}
+
+// String has those that the journal has no field for.
+func (t *Traits) String() string {
+	return strings.Join(lo.Compact([]string{
+		lo.Ternary(t.Async, "async", ""), lo.Ternary(t.Once, "once", ""), lo.Ternary(t.Timeout > 0, "timeout "+t.Timeout.String(), ""),
+		lo.Ternary(t.Lanes > 0, fmt.Sprint(t.Lanes, " lanes"), ""), lo.Ternary(t.MaxAttempts > 0, fmt.Sprint(t.MaxAttempts, " attempts"), ""),
+		lo.Ternary(t.Snapshot != nil, "snapshot", ""),
+	}), ", ")
+}
+
+// limit applies the timeout.
+func (t *Traits) limit(ctx context.Context) (context.Context, context.CancelFunc) {
+	if t.Timeout == 0 {
+		return ctx, func() {}
+	}
+	return context.WithTimeout(ctx, t.Timeout)
 }
 
 // With returns a stand-in for v that has more options.
@@ -46,7 +77,7 @@ func (v *View) With(opts []Option) *View {
 	return with
 }
 
-// traits applies v's options for a registration, which what names. Of two with one name, the later counts.
+// traits applies v's options for a registration, which what names.
 func (v *View) traits(role Role, what string) (t Traits, _ error) {
 	for _, o := range v.opts {
 		if o.Apply == nil {

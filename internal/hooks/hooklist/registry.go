@@ -3,29 +3,33 @@ package hooklist
 
 import (
 	"context"
-	"reflect"
+	"fmt"
 	"slices"
 	"strings"
 	"sync/atomic"
 
+	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/internal/base/order"
 	"github.com/tenonfx/tenon/internal/hooks/durable"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
-
-// Func is a handler of a hook whose payload is T.
-type Func[T any] = func(context.Context, T) error
 
 // Registry holds the hooks of all owners. The kernel's lock guards it.
 type Registry struct {
 	// Away reports whether a hook that is not inserted may be waited for.
 	Away func(name string) bool
 
+	// Scopes returns a function that runs an owner's code in a new scope.
+	Scopes func(*kernel.Owner) func(context.Context, func(context.Context) error) error
+
 	k         *kernel.Kernel
 	slots     map[string]*slot
 	cached    map[*slot]struct{} // those with a cached roster
 	log       *durable.Log       // nil if the app has no event store
 	listeners []*listener
-	watched   atomic.Int32 // above zero, untimed hooks are timed too
+	watchers  atomic.Pointer[[]*Watcher] // copied on write; while there are any, untimed hooks are timed too
+	queued    atomic.Int64               // the runs of async handlers that have not ended
 }
 
 // slot is all that there is under one name. Handlers stay in it while nobody has inserted it.
@@ -38,23 +42,26 @@ type slot struct {
 }
 
 type insert struct {
-	effect  *kernel.Effect
-	view    *View
-	typ     reflect.Type
-	untimed bool
-	codec   *codec                       // nil unless it is durable
-	bind    func([]*handler) any         // makes a []Func[T]
-	accept  func(any) (any, error)       // checks a payload that came by name
-	places  atomic.Pointer[[]knownPlace] // where it was lately emitted
+	effect *kernel.Effect
+	view   *View
+	shape
+	untimed, runAll, parallel bool
+	codec                     *codec            // nil unless it is durable
+	bind                      func(*roster) any // see bindOwn
+	// These check a value that came by name, and decode one that is JSON.
+	acceptIn, acceptOut func(any) (any, error)
+	core                *kernel.Site                 // of a call
+	places              atomic.Pointer[[]knownPlace] // where it was lately emitted
 }
 
 type handler struct {
+	Handler
 	effect *kernel.Effect
 	step   kernel.Step
 	site   *kernel.Site
-	typ    reflect.Type
-	typed  any // a Func[T]
-	loose  Func[any]
+	traits Traits
+	taken  atomic.Bool // by the one emit that runs it, if it is to run once
+	queue  *queue      // nil unless it is async
 }
 
 // New returns a registry that has joined k.
@@ -64,8 +71,16 @@ func New(k *kernel.Kernel) *Registry {
 	return r
 }
 
-// Prepare implements kernel.Part. Clashes were refused when they were registered.
-func (r *Registry) Prepare(*kernel.Set) (func(), error) { return r.Release, nil }
+// Prepare implements kernel.Part. Clashes were refused when they were registered, but for a cycle
+// that a plugin which was running has closed during a load.
+func (r *Registry) Prepare(next *kernel.Set) (func(), error) {
+	for _, s := range r.slots {
+		if err := s.checkOrder(next); err != nil {
+			return nil, err
+		}
+	}
+	return r.Release, nil
+}
 
 // Release implements kernel.Part.
 func (r *Registry) Release() {
@@ -142,15 +157,34 @@ func (r *Registry) Uses(set, fresh *kernel.Set) (uses []Use) {
 	return uses
 }
 
-// pick returns the handlers that belong to set, in the order of a fresh boot.
+// pick returns the handlers that belong to set, in the order in which they run. That is the same as after a fresh boot.
 func (s *slot) pick(set *kernel.Set) []*handler {
-	return kernel.Pick(set, s.handlers, func(h *handler) *kernel.Effect { return h.effect })
+	handlers, _ := s.arrange(set)
+	return handlers
 }
 
-// fits reports whether a handler and a hook agree on the payload. By name, anything goes.
-func fits(a, b reflect.Type) bool {
-	loose := reflect.TypeFor[any]()
-	return a == b || a == loose || b == loose
+func (s *slot) arrange(set *kernel.Set) (handlers, cycle []*handler) {
+	all := kernel.Pick(set, s.handlers, func(h *handler) *kernel.Effect { return h.effect })
+	if s.name == order.BeforeClose.String() {
+		slices.Reverse(all)
+	}
+	places, loop := order.Arrange(lo.Map(all, func(h *handler, _ int) order.Wish { return h.traits.Wish }))
+	at := func(i, _ int) *handler { return all[i] }
+	return lo.Map(places, at), lo.Map(loop, at)
+}
+
+func (s *slot) checkOrder(set *kernel.Set) error {
+	if !slices.ContainsFunc(s.handlers, func(h *handler) bool { return h.traits.IsNamed() }) {
+		return nil
+	}
+	_, cycle := s.arrange(set)
+	if len(cycle) == 0 {
+		return nil
+	}
+	path := lo.Map(cycle, func(h *handler, _ int) string {
+		return fmt.Sprintf("%s.%s (%s)", h.effect.Owner.Name, h.step.Name, h.step.At)
+	})
+	return fmt.Errorf("%w on hook %q: %s; drop one RunBefore or RunAfter", ErrCycle, s.name, strings.Join(path, " -> "))
 }
 
 func without[T comparable](items []T, item T) []T {

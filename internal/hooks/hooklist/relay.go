@@ -24,22 +24,22 @@ const (
 )
 
 // Prepare returns the event that an emit of payload would store.
-func Prepare[T any](v *View, name string, payload T) (durable.Pending, error) {
+func Prepare[T any](ctx context.Context, v *View, name string, payload T) (durable.Pending, error) {
 	_, in, err := v.Base().owned(name)
 	var e store.Event
 	switch {
 	case err != nil:
 	case in.codec == nil:
 		err = fmt.Errorf("%w: insert it with hooks.Durable()", ErrNotDurable)
-	case !fits(reflect.TypeFor[T](), in.typ):
-		err = mismatch(reflect.TypeFor[T](), in)
+	case !fits(reflect.TypeFor[T](), in.in):
+		err = mismatch(shapeOf[T, struct{}](Event), in)
 	default:
 		e, err = in.encode(payload)
 	}
 	if err != nil {
 		return durable.Pending{}, fmt.Errorf("%v: prepare an event of hook %q: %w", v.owner, name, err)
 	}
-	return durable.Pending{Hook: name, ID: e.ID, Time: e.Time, Version: e.Version, Payload: e.Payload}, nil
+	return durable.Pending{Hook: name, ID: e.ID, Origin: durable.Origin(ctx, v.r.k), Time: e.Time, Version: e.Version, Payload: e.Payload}, nil
 }
 
 // Settle waits until this process's projections have all that a hook's stream has now.
@@ -127,5 +127,7 @@ func (v *View) handle(ctx context.Context, relay string, next relayed) error {
 	}
 	owner := in.view.At("relay " + relay)
 	owner.stored = next.event.Seq
-	return Emit[any](ctx, owner, next.hook, data)
+	return k.Host.Do(durable.Continue(ctx, next.event), kernel.Step{Type: "relay", Name: relay}, false, func(ctx context.Context) error {
+		return Emit[any](ctx, owner, next.hook, data)
+	})
 }

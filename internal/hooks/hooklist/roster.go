@@ -20,12 +20,15 @@ type roster struct {
 	insert   *insert
 	handlers []*handler
 	effects  []*kernel.Effect // of the handlers, one pointer nearer for an untimed emit
-	typed    any              // a []Func[T]
+	typed    any              // see bindOwn
+	plain    bool             // neither the hook nor a handler has an option that changes how they run
 	owners   []*kernel.Owner  // of the handlers, each once
 	streaks  []streak         // one for each handler
 	hold     *kernel.Hold
-	timed    atomic.Int64 // emits under way that have let go of the hold
-	closing  bool         // it is for an unload, so closed owners take part
+	running  atomic.Int64        // emits under way that have let go of the hold
+	links    atomic.Pointer[any] // see linked
+	lastCore atomic.Uintptr
+	closing  bool // it is for an unload, so closed owners take part
 }
 
 // streak is the place of a handler among those of its owner.
@@ -41,7 +44,7 @@ func (v *View) acquire(ctx context.Context, visit *kernel.Visit, name string) (*
 		if r != nil && r.insert.view == v && (set == nil || set == r.set) {
 			// Recursion shows as many users of one roster, so few users need no look at the stack.
 			users := r.hold.Acquire()
-			if users > 0 && (users+r.timed.Load() <= MaxDepth+1 || kernel.Nesting() < MaxDepth) {
+			if users > 0 && (users+r.running.Load() <= MaxDepth+1 || kernel.Nesting() < MaxDepth) {
 				return r, nil
 			} else if users > 0 {
 				r.hold.Release()
@@ -72,7 +75,8 @@ func (v *View) newRoster(ctx context.Context, name string) (r *roster, err error
 	if err != nil {
 		return nil, err
 	}
-	r.hold, r.closing, r.typed = sight.Hold, sight.Closing, in.bind(r.handlers)
+	r.hold, r.closing, r.typed = sight.Hold, sight.Closing, in.bind(r)
+	r.plain = !in.runAll && !slices.ContainsFunc(r.handlers, func(h *handler) bool { return h.traits.Once || h.traits.Async || h.traits.Timeout > 0 })
 	r.effects = lo.Map(r.handlers, func(h *handler, _ int) *kernel.Effect { return h.effect })
 
 	k.Lock()

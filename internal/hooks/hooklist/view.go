@@ -1,12 +1,9 @@
 package hooklist
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"maps"
-	"reflect"
 	"strings"
 	"sync/atomic"
 	"unicode"
@@ -14,7 +11,6 @@ import (
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/hooks/journal"
-	"github.com/tenonfx/tenon/internal/base/order"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
 	"github.com/tenonfx/tenon/internal/kernel/recorder"
@@ -68,23 +64,35 @@ type Options struct {
 	Anchors          int // how many of Before and After were given
 	Before, After    string
 	Untimed, Durable bool
+	RunAll, Parallel bool
 	Upgrades         []Upgrade
 }
 
-// Insert adds a hook whose payload is T.
-func Insert[T any](v *View, name, at string, opts Options) *kernel.Effect {
+// Insert adds a hook. An event's Out is struct{}.
+func Insert[In, Out any](v *View, kind Kind, name, at string, opts Options) *kernel.Effect {
 	_, invalid := v.traits(RoleHook, "an insert")
+	if kind != Event && (opts.Durable || opts.RunAll || opts.Parallel) {
+		invalid = fmt.Errorf("%w: Durable, RunAll and Parallel are for an event, not for a %v", ErrOption, kind)
+	}
 	v = v.Base()
 	in := &insert{
-		view: v, typ: reflect.TypeFor[T](), untimed: opts.Untimed, bind: bind[T],
-		accept: func(payload any) (any, error) { return as[T](payload) },
+		view: v, shape: shapeOf[In, Out](kind), untimed: opts.Untimed, runAll: opts.RunAll || opts.Parallel, parallel: opts.Parallel,
+		bind:      bindOwn[In, Out],
+		acceptIn:  func(value any) (any, error) { return as[In](value) },
+		acceptOut: func(value any) (any, error) { return as[Out](value) },
 	}
 	event := journal.Event{
 		Kind: journal.KindInsert, Type: "hook", Name: name, Hook: name, At: at,
-		Before: opts.Before, After: opts.After, Detail: in.typ.String(),
+		Before: opts.Before, After: opts.After, HookKind: kind.String(), Detail: in.types(),
 	}
 	if opts.Durable {
 		in.codec, event.Detail = &codec{opts.Upgrades}, event.Detail+", durable"
+	}
+	if kind == Call {
+		in.core = v.owner.Site(kernel.Step{Type: "core", Hook: name, At: at})
+	}
+	if in.runAll {
+		event.Detail += lo.Ternary(in.parallel, ", parallel", ", runs all")
 	}
 	var s *slot
 	return v.owner.Add(kernel.Spec{
@@ -97,7 +105,7 @@ func Insert[T any](v *View, name, at string, opts Options) *kernel.Effect {
 					return err
 				}
 			}
-			if err := v.mayInsert(name, in.typ, opts); err != nil {
+			if err := v.mayInsert(name, in.shape, opts); err != nil {
 				return err
 			}
 			s = v.r.slot(name)
@@ -141,7 +149,7 @@ func (ss *slots) find(name string) *slot {
 	return ss.byName[name]
 }
 
-func (v *View) mayInsert(name string, typ reflect.Type, opts Options) error {
+func (v *View) mayInsert(name string, typ shape, opts Options) error {
 	if !isName(name) {
 		return errors.New("a hook needs a name of printable characters, without spaces")
 	}
@@ -155,8 +163,8 @@ func (v *View) mayInsert(name string, typ reflect.Type, opts Options) error {
 			}
 		}
 		for _, h := range s.handlers {
-			if kernel.Together(v.owner, h.effect.Owner) && !fits(h.typ, typ) {
-				return fmt.Errorf("%w: %v, but a handler of %s waits for %v", ErrPayload, typ, h.effect.Where(), h.typ)
+			if kernel.Together(v.owner, h.effect.Owner) && !h.fits(typ) {
+				return fmt.Errorf("%w: %v, but a handler of %s waits for %v", ErrPayload, typ, h.effect.Where(), h.shape)
 			}
 		}
 	}
@@ -170,99 +178,17 @@ func isName(s string) bool {
 	return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsPrint(r) })
 }
 
-// bind returns the handlers as functions of T. Most already are.
-func bind[T any](handlers []*handler) any {
-	return lo.Map(handlers, func(h *handler, _ int) Func[T] {
-		if fn, ok := h.typed.(Func[T]); ok {
-			return fn
-		}
-		return func(ctx context.Context, payload T) error { return h.loose(ctx, payload) }
-	})
-}
-
-// Register adds fn to a hook, under the name label. fn is nil if the user's function was.
-func Register[T any](v *View, name, label, at string, fn Func[T]) *kernel.Effect {
-	_, invalid := v.traits(RoleHandler, "a handler")
-	v = v.Base()
-	h := &handler{
-		step: kernel.Step{Type: "handler", Name: label, Hook: name, At: at},
-		typ:  reflect.TypeFor[T](), typed: fn,
-		loose: func(ctx context.Context, payload any) error {
-			value, err := as[T](payload)
-			if err != nil {
-				return err
-			}
-			return fn(ctx, value)
-		},
-	}
-	h.site = v.owner.Site(h.step)
-	var s *slot
-	return v.owner.Add(kernel.Spec{
-		Event: journal.Event{Kind: journal.KindRegister, Type: "handler", Name: label, Hook: name, At: at},
-		Offer: kernel.Offer{Kind: handlerKind, Name: name},
-		Attach: func(e *kernel.Effect) error {
-			if fn == nil {
-				return errors.New("the handler is nil")
-			}
-			if err := cmp.Or(invalid, v.mayRegister(name, h.typ)); err != nil {
-				return err
-			}
-			s = v.r.slot(name)
-			h.effect, s.handlers = e, append(s.handlers, h)
-			v.r.changed(s)
-			return nil
-		},
-		Detach: func() {
-			s.handlers = without(s.handlers, h)
-			v.r.changed(s)
-		},
-	})
-}
-
-func (v *View) mayRegister(name string, typ reflect.Type) error {
-	in := v.r.insertIn(v.owner.Set(), name)
-	if in == nil && v.r.Away(name) {
-		return nil
-	} else if in == nil {
-		return &missing{v, name}
-	}
-	if !fits(typ, in.typ) {
-		return mismatch(typ, in)
-	}
-	if phase, ok := order.ParseStage(name); ok && in.effect.Owner == v.r.k.Host && v.owner.Stage() >= phase {
-		if phase <= order.ConfigDidLoad {
-			return fmt.Errorf("%w: register in plugin.Setup, which runs before it", ErrPassed)
-		}
-		return fmt.Errorf("%w: register earlier, such as in an fx.Invoke", ErrPassed)
-	}
-	return nil
-}
-
 // Journal is a recorder with no field that a user could reach. hooks.Journal is defined as one.
-type Journal struct{ rec *recorder.Recorder }
+type Journal struct{ k *kernel.Kernel }
 
 // Journal returns the journal of the host that the list belongs to.
-func (v *View) Journal() *Journal { return &Journal{v.r.k.Journal} }
+func (v *View) Journal() *Journal { return &Journal{v.r.k} }
 
 // Recorder returns what is behind the journal.
-func (j *Journal) Recorder() *recorder.Recorder { return j.rec }
+func (j *Journal) Recorder() *recorder.Recorder { return j.k.Journal }
+
+// Kernel returns whose journal it is.
+func (j *Journal) Kernel() *kernel.Kernel { return j.k }
 
 // Owner returns whose view it is.
 func (v *View) Owner() *kernel.Owner { return v.owner }
-
-// Watch times untimed hooks too, until stop is called. It is for tests.
-func (v *View) Watch() (stop func()) {
-	v.r.watched.Add(1)
-	return func() { v.r.watched.Add(-1) }
-}
-
-// AsOwner returns the view of the plugin that inserted a hook, or else v. It is for tests.
-func (v *View) AsOwner(name string) *View {
-	k := v.r.k
-	k.Lock()
-	defer k.Unlock()
-	if in := v.r.insertIn(k.Current(), name); in != nil && in.effect.Owner != k.Host {
-		return in.view
-	}
-	return v
-}

@@ -16,7 +16,7 @@ const (
 
 // Line is one line of a waterfall as data. Its text is not escaped.
 type Line struct {
-	Kind  string `json:"kind"` // Step, Emit, "plugin" or "dropped"
+	Kind  string `json:"kind"` // Step, Emit, "plugin", "request" or "dropped"
 	Seq   uint64 `json:"seq"`  // of its beginning
 	Cause uint64 `json:"cause,omitempty"`
 	Depth int    `json:"depth"`
@@ -34,6 +34,7 @@ type Line struct {
 	Error   string          `json:"error,omitempty"`
 	Status  journal.Status  `json:"status,omitempty"`
 	Text    string          `json:"text,omitempty"` // of a remark
+	Request string          `json:"request,omitempty"`
 
 	Open    bool `json:"open,omitempty"`
 	Context bool `json:"context,omitempty"` // shown only because something within it matches
@@ -43,7 +44,7 @@ type Line struct {
 func LineOf(e *journal.Event) Line {
 	l := Line{
 		Kind: Step, Seq: e.Seq, Cause: e.Cause, Time: e.Time, Open: true,
-		Owner: e.Owner, Type: e.Type, Name: e.Name, Hook: e.Hook, At: e.At,
+		Owner: e.Owner, Type: e.Type, Name: e.Name, Hook: e.Hook, At: e.At, Request: e.Request,
 	}
 	if e.Kind == journal.KindEmit || e.Kind == journal.KindEmitted {
 		l.Kind = Emit
@@ -58,6 +59,7 @@ func LineOf(e *journal.Event) Line {
 // End takes what the event that ends l adds.
 func (l *Line) End(e *journal.Event) {
 	l.Open, l.Duration, l.Outcome, l.Error = false, e.Duration, e.Outcome, e.Error
+	l.Request = cmp.Or(l.Request, e.Request) // a job is named by its first emit
 }
 
 // Failed reports whether l ended, and not well.
@@ -98,6 +100,7 @@ type Filter struct {
 	Failed         bool
 	Slower         time.Duration
 	Since, Until   time.Time
+	Request        string
 }
 
 // Match reports whether l passes. lost says that l is open for good: it then counts as failed,
@@ -106,6 +109,8 @@ func (f *Filter) Match(l *Line, lost bool) bool {
 	switch {
 	case !f.Since.IsZero() && !lost && l.Time.Add(l.Duration).Before(f.Since),
 		!f.Until.IsZero() && l.Time.After(f.Until):
+		return false
+	case f.Request != "" && l.Request != f.Request:
 		return false
 	case l.Kind == string(journal.KindDropped):
 		return true // what was lost may have matched

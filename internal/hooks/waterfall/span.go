@@ -59,6 +59,9 @@ func (s *span) row(openNote string, scale time.Duration) row {
 	if r.title == "" || s.Depth > 0 {
 		r.bar = bar(s.Duration, scale)
 	}
+	if s.Depth == 0 && s.Kind == Step && s.Request != "" {
+		r.note = strings.TrimPrefix(r.note+", request "+clean(s.Request), ", ")
+	}
 	if s.Failed() {
 		r.note = strings.TrimPrefix(r.note+", "+s.failure(), ", ")
 	}

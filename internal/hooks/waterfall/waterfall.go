@@ -3,6 +3,7 @@ package waterfall
 
 import (
 	"cmp"
+	"fmt"
 	"io"
 	"time"
 
@@ -16,8 +17,11 @@ const maxHeld = 16 << 10
 const StillRunning = "still running"
 
 // Print writes the trace of events, which must be in order.
-func Print(w io.Writer, events []journal.Event) error {
-	p := New(w, Options{})
+func Print(w io.Writer, events []journal.Event) error { return PrintWith(w, events, Options{}) }
+
+// PrintWith is Print with options.
+func PrintWith(w io.Writer, events []journal.Event, opts Options) error {
+	p := New(w, opts)
 	for i := range events {
 		if err := p.Add(events[i]); err != nil {
 			return err
@@ -36,13 +40,13 @@ type Options struct {
 
 // Printer prints a journal of any length in bounded memory.
 type Printer struct {
-	opts    Options
-	table   table
-	plugins plugins
-	now     time.Time // of the last event
-	begun   bool
-	dropped bool
-	lines   int
+	opts                Options
+	table               table
+	plugins             plugins
+	now                 time.Time // of the last event
+	begun               bool
+	dropped, summarized bool
+	lines               int
 
 	roots []*span          // not yet printed, in the order in which they began
 	open  map[uint64]*span // those in and below roots that have not ended, by Seq
@@ -82,6 +86,13 @@ func (p *Printer) Add(e journal.Event) error {
 	case journal.KindDropped:
 		p.dropped = true
 		p.remark(&e, Dropped(&e), false)
+	case journal.KindRequest:
+		p.remark(&e, clean(fmt.Sprintf("%s: %d (request %s)", e.Name, e.Code, e.Request)), e.Code >= 500)
+	case journal.KindSummary:
+		if !p.summarized {
+			p.summarized = true
+			p.remark(&e, "there are too many emits for the trace to keep them all; 'tenon trace stats' counts all", false)
+		}
 	default: // registrations are in the journal's State, and would bury the timings
 	}
 	for len(p.roots) > 0 && (p.roots[0].unfinished == 0 || p.held > maxHeld) {
@@ -133,6 +144,7 @@ func (p *Printer) place(l Line, seq uint64) *span {
 	s.Offset = l.Time.Sub(p.opts.Origin)
 	p.held += s.weigh()
 	if parent := p.open[l.Cause]; parent != nil {
+		s.Request = cmp.Or(s.Request, parent.Request)
 		s.root, parent.children = parent.root, append(parent.children, s)
 	} else {
 		s.root, p.roots = s, append(p.roots, s)
@@ -157,7 +169,7 @@ func (p *Printer) remark(e *journal.Event, text string, failed bool) {
 	if text == "" {
 		return
 	}
-	l := Line{Kind: string(e.Kind), Seq: e.Seq, Time: e.Time, Owner: e.Owner, Status: e.Status, Text: text}
+	l := Line{Kind: string(e.Kind), Seq: e.Seq, Time: e.Time, Owner: e.Owner, Status: e.Status, Text: text, Request: e.Request}
 	if failed {
 		l.Outcome, l.Error = journal.Failed, cmp.Or(e.Error, e.Detail)
 	}

@@ -1,12 +1,14 @@
 package web
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/gofiber/fiber/v2"
 
 	"github.com/tenonfx/tenon/internal/base/protect"
 	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/kernel/recorder"
 )
 
 // watcher waits for the answer to a request. Its owner stays open, as the request has been inside it.
@@ -33,4 +35,28 @@ func (r *request) answered() {
 			r.server.k.Log.Error("an OnAnswer function failed", "request", r.visit.Name, "owner", w.owner.Name, "error", err)
 		}
 	}
+}
+
+// recordAnswer ends the chain of a request that has emitted.
+func (r *request) recordAnswer() {
+	origin := r.visit.Emitted()
+	if origin == nil {
+		return
+	}
+	var step *recorder.Step
+	if e := r.route; e == nil {
+		step = recorder.Route(kernel.HostName, 0, r.c.Method(), "")
+	} else {
+		if e.step.Load() == nil {
+			e.step.Store(recorder.Route(e.owner().Name, e.owner().ID, e.effect.Event().Name, e.effect.Event().At))
+		}
+		step = e.step.Load()
+	}
+	status := r.c.Response().StatusCode()
+	if r.direct != nil {
+		status = cmp.Or(int(r.direct.status.Load()), status)
+	}
+	now := r.server.k.Journal.Now()
+	now.Answer(step, origin, status)
+	now.Close()
 }

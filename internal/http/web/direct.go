@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	nethttp "net/http"
+	"sync/atomic"
 
 	"github.com/gofiber/fiber/v2"
 
@@ -17,6 +18,7 @@ import (
 // directWriter is net/http's own writer, with a note of whether it has been used.
 type directWriter struct {
 	nethttp.ResponseWriter
+	status        atomic.Int32 // or 0 if it was not set
 	request       *request
 	used, flushed bool
 	failed        error
@@ -88,6 +90,7 @@ func (w *directWriter) Unwrap() nethttp.ResponseWriter { return w.ResponseWriter
 
 func (w *directWriter) WriteHeader(status int) {
 	if status >= fiber.StatusContinue && status < fiber.StatusOK && status != fiber.StatusSwitchingProtocols || w.use() {
+		w.status.Store(int32(status))
 		w.ResponseWriter.WriteHeader(status)
 	}
 }

@@ -28,6 +28,7 @@ func (s *Server) newFast(cfg Config) *fast {
 		s.refuse(wire{conn: c}, fctx, why)
 	}
 	return &fast{log: s.k.Log, server: &fasthttp.Server{
+		NoDefaultDate: s.Simulated, // the first date starts a goroutine that never ends
 		Handler: func(fctx *fasthttp.RequestCtx) {
 			c := connOf(fctx.Conn())
 			c.state.Store(active)

@@ -15,6 +15,8 @@ import (
 type Listener struct {
 	net.Listener
 	At string
+	// Simulated is set if the app may be on a test's own clock.
+	Simulated bool
 }
 
 // MainOnly names the option.

@@ -247,6 +247,7 @@ func (r *request) Close() error {
 	for _, s := range r.bodies {
 		s.finish()
 	}
+	r.recordAnswer()
 	r.closeLocals()
 	if err := r.scope.Close(); err != nil {
 		r.server.k.Log.Error("closing the services of a request failed", "request", r.visit.Name, "error", err)

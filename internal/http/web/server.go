@@ -23,6 +23,9 @@ const maxErrors = 10
 
 // Server keeps the registrations of all owners, and serves those of the current set.
 type Server struct {
+	// Simulated is that of the app's Listener. Set it before Listen.
+	Simulated bool
+
 	k     *kernel.Kernel
 	reg   *scope.Registry
 	info  Info

@@ -3,12 +3,14 @@ package web
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/gofiber/fiber/v2"
 	"github.com/gofiber/fiber/v2/utils"
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/kernel/recorder"
 )
 
 // table is what a set serves. What it answers doesn't change once it is built. Parts of it are
@@ -32,6 +34,7 @@ type table struct {
 type row struct {
 	*route
 	index int
+	step  atomic.Pointer[recorder.Step] // of its answers, once there is one
 
 	once sync.Once       // for those below, which for all routes at once would be quadratic
 	near []*kernel.Owner // those that it needs, and that each later route needs that c.Next may lead to

@@ -20,6 +20,8 @@ type encoder struct {
 func (enc *encoder) append(b []byte, c *record) ([]byte, error) {
 	if c.whole != nil {
 		return appendJSON(b, c.whole)
+	} else if c.step.Type == requestType {
+		return appendJSON(b, c.event(enc.start))
 	}
 	b = strconv.AppendUint(append(b, `{"seq":`...), c.seq, 10)
 	b = enc.appendTime(append(b, `,"time":"`...), c.at)
@@ -33,7 +35,7 @@ func (enc *encoder) append(b []byte, c *record) ([]byte, error) {
 	if c.ref != 0 {
 		b = append(b, `,"outcome":"`+journal.OK+`"`...)
 	}
-	return append(b, "}\n"...), nil
+	return append(appendText(b, `,"request":`, c.origin.ID()), "}\n"...), nil
 }
 
 // appendTime follows time.RFC3339Nano.

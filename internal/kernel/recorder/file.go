@@ -18,12 +18,14 @@ import (
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/internal/base/order"
 	"github.com/tenonfx/tenon/internal/base/protect"
 )
 
 const (
 	maxOpen     = 1024     // unfinished runs that a snapshot carries
 	writeBytes  = 64 << 10 // how much is encoded before it is written
+	retryEvery  = time.Second
 	stampLayout = "20060102T150405.000000"
 )
 
@@ -33,6 +35,8 @@ type File struct {
 	MaxBytes int64 // of one file, not counting its snapshot
 	MaxFiles int   // in the folder
 	Log      *slog.Logger
+	// Booting keeps all in the first part until the boot has ended. That part is not pruned while the process runs.
+	Booting bool
 
 	warned atomic.Pointer[chan struct{}] // set by a failure, and closed once that is logged
 
@@ -42,6 +46,7 @@ type File struct {
 	stem   string
 	size   int64
 	done   bool
+	retry  time.Time // when to try again after a failure; zero while all is well
 	state  journal.State
 	open   []record // what has started and not ended, in order
 	enc    encoder
@@ -53,7 +58,7 @@ func (f *File) Write(events []journal.Event) {
 	f.write(slices.Values(lo.Map(events, func(e journal.Event, _ int) record { return wholeRecord(&e) })), time.Time{})
 }
 
-// write implements [Sink]. After a failure it warns once and writes no more.
+// write implements [Sink]. After a failure it warns once, and loses events until it can begin another part.
 func (f *File) write(records iter.Seq[record], start time.Time) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -61,8 +66,25 @@ func (f *File) write(records iter.Seq[record], start time.Time) {
 		return
 	}
 	f.enc.start = start
-	if err := f.append(records); err != nil {
-		f.close()
+	var err error
+	healthy, down := f.retry.IsZero(), time.Now().Before(f.retry)
+	for c := range records {
+		if !down && err == nil {
+			err = f.append(&c)
+		}
+		f.track(&c)
+	}
+	if err == nil {
+		err = f.flush()
+	}
+	if err != nil {
+		f.closeFile()
+		f.retry = time.Now().Add(retryEvery)
+	} else if f.file != nil {
+		f.retry = time.Time{}
+	}
+	if err != nil && healthy {
+		f.header.Part++ // a part that is missing tells readers that events are
 		warned := make(chan struct{})
 		f.warned.Store(&warned)
 		// The logger is user code, which may record: the queue must keep moving meanwhile.
@@ -83,25 +105,17 @@ func (f *File) awaitWarning(ctx context.Context) {
 	}
 }
 
-func (f *File) append(records iter.Seq[record]) (err error) {
-	for c := range records {
-		if f.file == nil || f.size+int64(len(f.buf)) >= max(f.MaxBytes, 1) {
-			if err := f.rotate(c.event(f.enc.start).Time); err != nil {
-				return err
-			}
-		}
-		f.buf, err = f.enc.append(f.buf, &c)
-		if err != nil {
+func (f *File) append(c *record) (err error) {
+	if f.file == nil || !f.Booting && f.size+int64(len(f.buf)) >= max(f.MaxBytes, 1) {
+		if err := f.rotate(c.event(f.enc.start).Time); err != nil {
 			return err
 		}
-		f.track(&c)
-		if len(f.buf) >= writeBytes {
-			if err := f.flush(); err != nil {
-				return err
-			}
-		}
 	}
-	return f.flush()
+	f.buf, err = f.enc.append(f.buf, c)
+	if err == nil && len(f.buf) >= writeBytes {
+		return f.flush()
+	}
+	return err
 }
 
 func (f *File) track(c *record) {
@@ -111,6 +125,7 @@ func (f *File) track(c *record) {
 			f.open = append(f.open, *c)
 		}
 	case journal.KindEmitted, journal.KindRun:
+		f.Booting = f.Booting && (c.kind() != journal.KindEmitted || c.event(f.enc.start).Hook != order.DidReady.String())
 		// What ends is most often what began last.
 		i := len(f.open) - 1
 		for i >= 0 && f.open[i].seq > c.ref {
@@ -119,6 +134,7 @@ func (f *File) track(c *record) {
 		if i >= 0 && f.open[i].seq == c.ref {
 			f.open = slices.Delete(f.open, i, i+1)
 		}
+	case journal.KindRequest:
 	case journal.KindDropped:
 		// A flood is made of emits. Those whose ends were lost would fill every later snapshot.
 		f.open = slices.DeleteFunc(f.open, func(open record) bool { return open.event(f.enc.start).Hook != "" })
@@ -143,11 +159,13 @@ func (f *File) flush() error {
 
 // rotate starts the next file with a snapshot, so that it can be replayed alone.
 func (f *File) rotate(now time.Time) error {
-	if f.file == nil {
+	if f.stem == "" {
 		f.header = journal.Header{Format: journal.Format, Version: journal.Version, PID: os.Getpid(), Started: now}
 		f.stem = fmt.Sprintf("trace-%s-%d", now.UTC().Format(stampLayout), f.header.PID)
-	} else if err := errors.Join(f.flush(), f.file.Close()); err != nil {
-		return err
+	} else if f.file != nil {
+		if err := errors.Join(f.flush(), f.file.Close()); err != nil {
+			return err
+		}
 	}
 	if err := os.MkdirAll(f.Dir, 0o750); err != nil {
 		return err
@@ -172,24 +190,25 @@ func (f *File) rotate(now time.Time) error {
 			f.buf, err = f.enc.append(f.buf, &snapshot[i])
 		}
 	}
-	err = errors.Join(err, f.flush())
+	if err := errors.Join(err, f.flush()); err != nil {
+		return errors.Join(err, os.Remove(f.file.Name())) // or a full disk would gather one a second
+	}
 	f.size = 0
 	prune(f.Dir, f.MaxFiles, filepath.Base(f.file.Name()))
-	return err
+	return nil
 }
 
 // Close implements [Sink].
 func (f *File) Close() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.close()
+	f.closeFile()
+	f.done, f.state, f.open = true, journal.State{}, nil
 }
 
-func (f *File) close() {
-	f.done = true
+func (f *File) closeFile() {
 	if f.file != nil {
 		_ = f.file.Close() // all that could be written has been
-		f.file = nil
 	}
-	f.state, f.open, f.buf = journal.State{}, nil, nil
+	f.file, f.buf = nil, nil
 }

@@ -87,7 +87,7 @@ func TestEmitsWhoseEndsWereDroppedLeaveTheSnapshot(t *testing.T) {
 	add(r, journal.Event{Kind: journal.KindDropped, Count: 1})
 	add(r, journal.Event{Kind: journal.KindCommit})
 	r.Close(t.Context())
-	_, events := readTrace(t, traces(t, dir)[0])
+	_, events := readTrace(t, traces(t, dir)[1])
 	equal(t, seqs(events), []uint64{1, 3, 4})
 }
 
@@ -106,8 +106,9 @@ func TestPruneSparesWhatIsNotItsToRemove(t *testing.T) {
 		{"notes.txt", true},
 		{"trace-bug.jsonl", true},
 		{fmt.Sprintf("trace-bug-%d-keep.jsonl", ended), true},
-		{part(alive, 1), false},
-		{part(alive, 2), true},
+		{part(alive, 1), true},
+		{part(alive, 2), false},
+		{part(alive, 3), true},
 		{part(ended, 1), false},
 		{part(ended, 2), true},
 	}
@@ -116,7 +117,7 @@ func TestPruneSparesWhatIsNotItsToRemove(t *testing.T) {
 		lo.Must0(os.WriteFile(name, nil, 0o600))
 		lo.Must0(os.Chtimes(name, written, written))
 	}
-	r := toFile(dir, 4096, 3, &logs{})
+	r := toFile(dir, 4096, 4, &logs{})
 	flood(r, journal.KindCommit, 1)
 	r.Close(t.Context())
 	for _, f := range oldestFirst {

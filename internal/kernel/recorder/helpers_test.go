@@ -45,8 +45,8 @@ func run(r *Recorder, step *Step, n int) {
 	for range n {
 		var s Span
 		m := r.Now()
-		m.Begin(&s, step, 0)
-		m.End(&s, step)
+		m.Begin(&s, step, nil, 0, 0)
+		m.End(&s, step, nil)
 		m.Close()
 	}
 }

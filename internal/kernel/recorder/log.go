@@ -14,7 +14,7 @@ import (
 // AttachLog logs the journal to h: failures as warnings, plugin changes as information, and the
 // rest at debug level. debug says whether any handler wants that level; it must not run user code.
 func (r *Recorder) AttachLog(h slog.Handler, debug func() bool) {
-	r.attach(&queue{sink: logSink{h}, debug: debug})
+	r.attach(&queue{sink: logSink{h}, debug: debug, limit: queueLimit})
 }
 
 type logSink struct{ h slog.Handler }

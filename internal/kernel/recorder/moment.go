@@ -36,25 +36,47 @@ func (m Moment) Close() {
 	m.r.mu.Unlock()
 }
 
-// Begin records the beginning of a run of step, within the one numbered cause, and sets s to it.
-func (m Moment) Begin(s *Span, step *Step, cause uint64) {
-	s.Cause, s.Began = cause, m.at
-	s.Seq = m.add(step, 0, cause, 0)
+// Begin records the beginning of a run of step, within the one numbered cause, which is in tree. It sets s to it.
+func (m Moment) Begin(s *Span, step *Step, origin *Origin, cause, tree uint64) {
+	if tree == 0 && step.Often {
+		tree = m.r.seq + 1
+	}
+	s.Cause, s.Began, s.Tree = cause, m.at, tree
+	c := m.add(step, origin)
+	c.ref, c.cause, c.tree, c.took, s.Seq = 0, cause, tree, 0, c.seq
 }
 
 // End records that s went well.
-func (m Moment) End(s *Span, step *Step) { m.add(step, s.Seq, s.Cause, m.at-s.Began) }
-
-// Fail records that s did not.
-func (m Moment) Fail(s *Span, step *Step, outcome journal.Outcome, text string) {
-	c := record{step: step, ref: s.Seq, cause: s.Cause, took: m.at - s.Began}
-	e := c.event(m.r.start)
-	e.Outcome, e.Error = outcome, clip(text)
-	m.r.share()
-	m.r.add(&e, m.at)
+func (m Moment) End(s *Span, step *Step, origin *Origin) {
+	c := m.add(step, origin)
+	c.ref, c.cause, c.tree, c.took = s.Seq, s.Cause, s.Tree, m.at-s.Began
+	m.r.tallies.count(step, c.took, false)
 }
 
-func (m Moment) add(step *Step, ref, cause uint64, took time.Duration) uint64 {
+// Fail records that s did not.
+func (m Moment) Fail(s *Span, step *Step, origin *Origin, outcome journal.Outcome, text string) {
+	c := record{step: step, origin: origin, ref: s.Seq, cause: s.Cause, tree: s.Tree, took: m.at - s.Began}
+	e := c.event(m.r.start)
+	e.Outcome, e.Error = outcome, clip(text)
+	c.whole = &e
+	m.r.tallies.count(step, c.took, true)
+	m.r.share()
+	m.r.addRecord(c, m.at)
+}
+
+// Route returns the step of the requests that a route answers.
+func Route(owner string, instance uint64, name, at string) *Step {
+	return &Step{Owner: owner, Instance: instance, Type: requestType, Name: name, At: at}
+}
+
+// Answer records how a request was answered.
+func (m Moment) Answer(route *Step, origin *Origin, status int) {
+	c := m.add(route, origin)
+	c.ref, c.cause, c.tree, c.took = 0, uint64(status), c.seq, 0
+}
+
+// add returns a mark, of which the caller must set the rest.
+func (m Moment) add(step *Step, origin *Origin) *mark {
 	r := m.r
 	if r.timing.full() {
 		r.share()
@@ -63,10 +85,10 @@ func (m Moment) add(step *Step, ref, cause uint64, took time.Duration) uint64 {
 	p := r.timing.last
 	r.seq++
 	c := &p.marks[p.n]
-	c.seq, c.ref, c.cause, c.at, c.took, c.subject = r.seq, ref, cause, m.at, took, p.place(step)
+	c.seq, c.at, c.subject = r.seq, m.at, p.place(step, origin)
 	p.n++
 	r.fresh++
-	return r.seq
+	return c
 }
 
 // share offers the sinks the marks of this moment that they have not been offered.

@@ -12,15 +12,16 @@ const pageSize = 512
 // mark is a timing event in a page. It has no pointer, so writing one costs the garbage collector
 // nothing, and neither does keeping thousands.
 type mark struct {
-	seq, ref, cause uint64
-	at, took        time.Duration
-	subject         int // in the page's subjects
+	seq, ref, cause, tree uint64
+	at, took              time.Duration
+	subject               int // in the page's subjects
 }
 
 // subject is the step of some marks, or the whole event of one.
 type subject struct {
-	step  *Step
-	whole *journal.Event
+	step   *Step
+	origin *Origin
+	whole  *journal.Event
 }
 
 // page is timing events in a row. They are written once: memory and the queues share the page,
@@ -33,16 +34,16 @@ type page struct {
 }
 
 // place returns where step is among the subjects, and adds it if it is not.
-func (p *page) place(step *Step) int {
-	if i := step.place; i >= len(p.subjects) || p.subjects[i].step != step {
-		step.place, p.subjects = len(p.subjects), append(p.subjects, subject{step: step})
+func (p *page) place(step *Step, origin *Origin) int {
+	if i := step.place; i >= len(p.subjects) || p.subjects[i].step != step || p.subjects[i].origin != origin {
+		step.place, p.subjects = len(p.subjects), append(p.subjects, subject{step: step, origin: origin})
 	}
 	return step.place
 }
 
 func (m *mark) record(subjects []subject) record {
 	s := &subjects[m.subject]
-	return record{whole: s.whole, step: s.step, seq: m.seq, ref: m.ref, cause: m.cause, at: m.at, took: m.took}
+	return record{whole: s.whole, step: s.step, origin: s.origin, tree: m.tree, seq: m.seq, ref: m.ref, cause: m.cause, at: m.at, took: m.took}
 }
 
 // pages keeps the last limit timing events.

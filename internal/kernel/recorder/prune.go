@@ -32,8 +32,8 @@ func Files(dir string) ([]string, error) {
 	return names, err
 }
 
-// prune removes the oldest files past keep. It spares the last file of each running process,
-// and files that a person has renamed.
+// prune removes the oldest files past keep. It spares the first and the last file of each running
+// process, and files that a person has renamed.
 func prune(dir string, keep int, current string) {
 	names, _ := Files(dir) // a folder that cannot be listed cannot be pruned
 	names = slices.DeleteFunc(names, func(name string) bool { return pidOf(name) <= 0 })
@@ -44,7 +44,9 @@ func prune(dir string, keep int, current string) {
 	extra := len(names) - keep
 	for _, name := range names {
 		pid := pidOf(name)
-		inUse := filepath.Base(name) == current || last[pid] == name && pid != os.Getpid() && process.Running(pid)
+		latest := filepath.Base(lo.Ternary(pid == os.Getpid(), current, last[pid]))
+		boot := latest[:strings.LastIndexByte(latest, '-')] + "-0001.jsonl"
+		inUse := slices.Contains([]string{latest, boot}, filepath.Base(name)) && (pid == os.Getpid() || process.Running(pid))
 		if extra > 0 && !inUse && os.Remove(name) == nil {
 			extra--
 		}

@@ -15,6 +15,10 @@ const (
 	queueLimit = 16 << 10
 	// reportEvery keeps the reports of a long flood from being a flood of their own.
 	reportEvery = time.Second
+	// gather is how long the pump of a busy file waits for more. To wake it for each emit would cost more than the emit.
+	gather = 2 * time.Millisecond
+	// summaryEvery is the least time between summaries. Each line of the last adds summaryLine.
+	summaryEvery, summaryLine = 2 * time.Second, 20 * time.Millisecond
 )
 
 // Sink takes events away from the goroutines that record them. Its methods are called one at a
@@ -34,6 +38,13 @@ type queue struct {
 	// debug is nil, or says whether the sink wants events of that level. It runs under the lock.
 	debug func() bool
 	muted bool // it did not when Recorder.Now last asked
+	limit int
+
+	// These are for a file that keeps only a part of a flood.
+	sieve        *sieve
+	timer        *time.Timer // starts the pump when the sieve or a summary is due
+	unsummarized bool
+	summaryDue   time.Duration
 
 	events          backlog
 	queued, written uint64
@@ -44,7 +55,13 @@ type queue struct {
 }
 
 // Attach feeds sink the events so far and all that follow.
-func (r *Recorder) Attach(sink Sink) { r.attach(&queue{sink: sink, lossless: true}) }
+func (r *Recorder) Attach(sink Sink) { r.attach(&queue{sink: sink, lossless: true, limit: queueLimit}) }
+
+// AttachSieved is Attach, but of a flood of emits the sink gets those that fail, those that take
+// as long as slow, a sample, and summaries. Its queue is longer, as most of that is soon skipped.
+func (r *Recorder) AttachSieved(sink Sink, slow time.Duration) {
+	r.attach(&queue{sink: sink, lossless: true, limit: 8 * queueLimit, sieve: newSieve(slow)})
+}
 
 func (r *Recorder) attach(q *queue) {
 	r.mu.Lock()
@@ -72,13 +89,13 @@ func (r *Recorder) attach(q *queue) {
 	}
 }
 
-func (q *queue) mustWait() bool { return q.lossless && q.events.len >= 2*queueLimit }
+func (q *queue) mustWait() bool { return q.lossless && q.events.len >= 2*q.limit }
 
 func (q *queue) push(r *Recorder, c record) {
 	if q.debug != nil && (c.whole == nil || level(c.whole) == slog.LevelDebug) && !q.debug() {
 		return
 	}
-	if n := q.events.len; n >= queueLimit && (c.kind().Timing() || !q.lossless && n >= 2*queueLimit) {
+	if n := q.events.len; n >= q.limit && (c.kind().Timing() && c.kind() != journal.KindSummary || !q.lossless && n >= 2*q.limit) {
 		q.dropped++
 		return
 	}
@@ -87,7 +104,7 @@ func (q *queue) push(r *Recorder, c record) {
 
 // pushMarks is push for the last n marks of p.
 func (q *queue) pushMarks(r *Recorder, p *page, n int) {
-	taken := min(n, max(queueLimit-q.events.len, 0))
+	taken := min(n, max(q.limit-q.events.len, 0))
 	q.dropped += uint64(n - taken)
 	if taken > 0 {
 		q.events.addMarks(p, p.n-n, p.n-n+taken)
@@ -122,39 +139,11 @@ func (q *queue) report(r *Recorder) {
 	e := journal.Event{Kind: journal.KindDropped, Owner: "tenon", Count: q.dropped}
 	q.dropped, q.reported = 0, time.Now()
 	if q.lossless {
+		q.unsummarized = true
 		r.add(&e, r.advance(time.Since(r.start)))
 		return
 	}
 	// Only this sink missed them: the journal itself is whole.
 	e.Time, e.Detail = q.reported, "from the log only"
 	q.enqueue(r, wholeRecord(&e))
-}
-
-func (q *queue) pump(r *Recorder) {
-	var taken backlog
-	r.mu.Lock()
-	for q.events.len > 0 || q.dropped > 0 {
-		if q.events.len == 0 || time.Since(q.reported) >= reportEvery {
-			q.report(r)
-		}
-		taken, q.events = q.events, taken
-		taken.seal()
-		r.room.Broadcast()
-		r.mu.Unlock()
-		q.sink.write(taken.all, r.start)
-		r.mu.Lock()
-		q.written += uint64(taken.len)
-		taken.empty(&r.timing)
-	}
-	if q.closing {
-		r.mu.Unlock()
-		q.sink.Close()
-		r.mu.Lock()
-	}
-	q.pumping = false
-	if cap(q.events.pieces) > 256 {
-		q.events.pieces = nil
-	}
-	r.room.Broadcast()
-	r.mu.Unlock()
 }

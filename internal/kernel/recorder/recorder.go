@@ -33,6 +33,7 @@ type Recorder struct {
 	structural []*journal.Event
 	keep       int // how many of those
 	timing     pages
+	tallies    tallies
 	fresh      int // marks of the open moment that the sinks don't have yet
 	sinks      []*queue
 	changed    chan struct{} // closed by the next event; nil while nobody follows
@@ -71,9 +72,12 @@ func (r *Recorder) advance(reading time.Duration) time.Duration {
 }
 
 // add keeps e, which nobody may change afterwards.
-func (r *Recorder) add(e *journal.Event, at time.Duration) {
+func (r *Recorder) add(e *journal.Event, at time.Duration) { r.addRecord(wholeRecord(e), at) }
+
+func (r *Recorder) addRecord(c record, at time.Duration) {
 	r.seq++
-	e.Seq, e.Time = r.seq, r.start.Add(at)
+	e := c.whole
+	e.Seq, e.Time, c.seq, c.at = r.seq, r.start.Add(at), r.seq, at
 	if e.Kind.Timing() {
 		r.timing.addWhole(e)
 	} else {
@@ -85,7 +89,7 @@ func (r *Recorder) add(e *journal.Event, at time.Duration) {
 		r.state.Apply(*e)
 	}
 	for _, q := range r.sinks {
-		q.push(r, wholeRecord(e))
+		q.push(r, c)
 	}
 	r.wake()
 }
@@ -95,6 +99,13 @@ func (r *Recorder) wake() {
 		close(r.changed)
 		r.changed = nil
 	}
+}
+
+// Seq returns the number of the last event.
+func (r *Recorder) Seq() uint64 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.seq
 }
 
 // State returns a copy of the fold of all events so far.
@@ -196,6 +207,9 @@ func (r *Recorder) Follow(ctx context.Context, seq uint64) iter.Seq[journal.Even
 // unshared returns a copy that a reader may change.
 func unshared(e journal.Event) journal.Event {
 	e.Names, e.Instances = slices.Clone(e.Names), slices.Clone(e.Instances)
+	if e.Stats != nil {
+		e.Stats = copyStats(e.Stats)
+	}
 	return e
 }
 

@@ -54,7 +54,7 @@ func TestMemoryAndTheFileHaveWhatWasRecorded(t *testing.T) {
 			for range rng.IntN(4) {
 				var s Span
 				step, cause := steps[rng.IntN(len(steps))], rng.Uint64N(3)
-				m.Begin(&s, step, cause)
+				m.Begin(&s, step, nil, cause, 0)
 				expect(journal.Event{Kind: journal.KindStart, Name: step.Name, Cause: cause})
 				end := journal.Event{Kind: journal.KindRun, Name: step.Name, Cause: cause, Ref: uint64(len(want)), Outcome: journal.OK}
 				switch rng.IntN(8) {
@@ -62,9 +62,9 @@ func TestMemoryAndTheFileHaveWhatWasRecorded(t *testing.T) {
 					continue
 				case 1:
 					end.Outcome, end.Error = journal.Failed, "boom"
-					m.Fail(&s, step, end.Outcome, end.Error)
+					m.Fail(&s, step, nil, end.Outcome, end.Error)
 				default:
-					m.End(&s, step)
+					m.End(&s, step, nil)
 				}
 				expect(end)
 			}
@@ -102,7 +102,7 @@ func TestAStepThatHangsIsOnDiskAndInEachLaterPart(t *testing.T) {
 		dir := t.TempDir()
 		r := toFile(dir, 4096, 1000, &logs{})
 		m := r.Now()
-		m.Begin(new(Span), &Step{Name: "hangs"}, 0)
+		m.Begin(new(Span), &Step{Name: "hangs"}, nil, 0, 0)
 		m.Close()
 		synctest.Wait()
 		_, events := readTrace(t, traces(t, dir)[0])

@@ -9,6 +9,7 @@ import (
 	"runtime/debug"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/samber/lo"
 
@@ -45,11 +46,15 @@ type journalConfig struct {
 	MaxFileBytes int64
 	MaxFiles     int
 	History      int // structural events in memory
+	KeepAll      bool
+	Slow         time.Duration
 }
 
 func (c journalConfig) Validate() error {
 	if c.MaxFileBytes < 1024 || c.MaxFiles < 1 {
 		return errors.New("maxFileBytes must be at least 1024, and maxFiles at least 1")
+	} else if c.Slow <= 0 {
+		return errors.New("slow must be above zero; keepAll keeps every emit")
 	} else if c.History < keepEvents {
 		return fmt.Errorf("history must be at least %d", keepEvents)
 	}
@@ -59,7 +64,9 @@ func (c journalConfig) Validate() error {
 func (env *environment) find(front []*settings.Section) (err error) {
 	env.variables = os.Environ
 	env.host = &settings.Section{Name: "host", Defaults: hostConfig{Timeouts: defaultTimeouts()}}
-	env.journal = &settings.Section{Name: "journal", Defaults: journalConfig{File: true, MaxFileBytes: 16 << 20, MaxFiles: 16, History: keepEvents}}
+	env.journal = &settings.Section{Name: "journal", Defaults: journalConfig{
+		File: true, MaxFileBytes: 16 << 20, MaxFiles: 16, History: keepEvents, Slow: 50 * time.Millisecond,
+	}}
 	env.log = &settings.Section{Name: "log", Defaults: logs.Config{Format: "text"}}
 	env.events = &settings.Section{Name: "events", Defaults: durable.Defaults()}
 	env.core = append([]*settings.Section{env.host, env.journal, env.log, env.events}, front...)

@@ -101,6 +101,9 @@ func New(container *dig.Container, shutdowner fx.Shutdowner, above func(*kernel.
 	h, env, decisions := new(Host), new(environment), ledger.New(k.Log)
 	b := &builder{host: h, k: k, hooks: hooklist.New(k), services: scope.NewRegistry(k), logs: hub, env: env, turn: newTurn(), shutdowner: shutdowner}
 	b.hooks.Away, b.services.Away = decisions.IsAway("hook"), decisions.IsAway("service")
+	b.hooks.Scopes = func(o *kernel.Owner) func(context.Context, func(context.Context) error) error {
+		return b.services.Scopes(o).Run
+	}
 	h.changer = &Changer{b, &inventory{k: k, services: b.services, env: env, ledger: decisions, followed: map[string]bool{}}}
 	h.boot = &Boot{builder: b, changer: h.changer, inventory: h.changer.inventory, container: container}
 	b.front, h.boot.cluster = above(k, b.services)

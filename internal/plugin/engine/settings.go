@@ -55,6 +55,11 @@ func (b *Boot) openJournal(store *settings.Store) {
 	host, _ := valid[hostConfig](store, b.env.host)
 	// A test or a command leaves no folder behind unless it asks for one.
 	if c, ok := valid[journalConfig](store, b.env.journal); ok && c.File && b.env.inspect == nil && (host.RunDir != "" || b.env.name != "unittest" && !b.env.noServer) {
-		b.k.Journal.Attach(&recorder.File{Dir: store.RunDir(), MaxBytes: c.MaxFileBytes, MaxFiles: c.MaxFiles, Log: b.k.Log})
+		file := &recorder.File{Dir: store.RunDir(), MaxBytes: c.MaxFileBytes, MaxFiles: c.MaxFiles, Log: b.k.Log, Booting: true}
+		if c.KeepAll {
+			b.k.Journal.Attach(file)
+		} else {
+			b.k.Journal.AttachSieved(file, c.Slow)
+		}
 	}
 }

@@ -19,9 +19,9 @@ import (
 	"github.com/tenonfx/tenon/internal/config/settings"
 )
 
-// Commands returns `tenon plugin`, `routes` and `graph`.
+// Commands returns `tenon plugin`, `hooks`, `routes` and `graph`.
 func Commands() []*cobra.Command {
-	all := []*cobra.Command{pluginCommand(), routesCommand(), graphCommand()}
+	all := []*cobra.Command{pluginCommand(), hooksCommand(), routesCommand(), graphCommand()}
 	for _, cmd := range all {
 		cli.RunDirFlag(cmd)
 		cmd.PersistentFlags().Bool("json", false, "print JSON")

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
 	"github.com/tenonfx/tenon/hooks/store"
 	"github.com/tenonfx/tenon/internal/base/suggest"
+	"github.com/tenonfx/tenon/internal/hooks/durable"
 )
 
 const batch = 256
@@ -135,6 +137,7 @@ type event struct {
 	Hook    string          `json:"hook"`
 	Seq     uint64          `json:"seq"`
 	ID      string          `json:"id"`
+	Request string          `json:"request,omitempty"`
 	Time    time.Time       `json:"time"`
 	Version int             `json:"version"`
 	Payload json.RawMessage `json:"payload,omitempty"`
@@ -142,11 +145,14 @@ type event struct {
 }
 
 func (l listing) print(out *bufio.Writer, e store.Event, asJSON bool) error {
+	var origin string
+	e.ID, origin = durable.SplitID(e.ID)
+	request, _, _ := strings.Cut(origin, ";")
 	if !asJSON {
 		_, err := fmt.Fprintf(out, "%d  %s  %s  v%d  %s\n", e.Seq, e.Time.Local().Format(timeLayout), cli.Escape(e.ID), e.Version, cli.Escape(string(e.Payload)))
 		return err
 	}
-	line := event{Hook: l.hook, Seq: e.Seq, ID: e.ID, Time: e.Time, Version: e.Version, Base64: e.Payload}
+	line := event{Hook: l.hook, Seq: e.Seq, ID: e.ID, Request: request, Time: e.Time, Version: e.Version, Base64: e.Payload}
 	if json.Valid(e.Payload) && utf8.Valid(e.Payload) {
 		line.Payload, line.Base64 = e.Payload, nil
 	}

@@ -63,15 +63,7 @@ func (v *view) print(out io.Writer) error {
 		row(p.Name, string(p.Status), strings.Join(lo.Compact([]string{needs, detail}), "; "))
 	}
 	section("hooks", len(v.Hooks))
-	for _, h := range v.Hooks {
-		row(h.Name, h.Owner, h.At)
-		for _, e := range h.Handlers {
-			row("  "+e.Name, e.Owner, e.At)
-		}
-		for _, e := range h.Listeners {
-			row("  "+e.Type+" "+e.Name, e.Owner, e.At)
-		}
-	}
+	cli.HookRows(v.Hooks, row)
 	section("routes", len(v.Routes))
 	for _, e := range v.Routes {
 		row(e.Name, e.Owner, e.At)

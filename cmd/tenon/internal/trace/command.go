@@ -32,6 +32,7 @@ A line must pass every filter. The steps that it ran within are shown with it.
 A TIME is 14:02, 14:02:05.5, 2026-03-01T14:02:05Z, or an offset such as +1.5s.`,
 		Example: `  tenon trace --slower 50ms
   tenon trace --follow --plugin orders --failed
+  tenon trace --request 5f0c9a7be3d21c48
   tenon trace --chrome > boot.json`,
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: tracefile.Complete(1),
@@ -46,6 +47,7 @@ A TIME is 14:02, 14:02:05.5, 2026-03-01T14:02:05Z, or an offset such as +1.5s.`,
 	f := cmd.Flags()
 	f.StringSliceVar(&o.filter.Plugins, "plugin", nil, "only what these `plugins` ran")
 	f.StringSliceVar(&o.filter.Hooks, "hook", nil, "only the emits and handlers of these `hooks`")
+	f.StringVar(&o.filter.Request, "request", "", "only the request or job with this `id`, from the traces of all processes")
 	f.BoolVar(&o.filter.Failed, "failed", false, "only what failed or never ended")
 	f.DurationVar(&o.filter.Slower, "slower", 0, "only what took longer than this, such as 50ms")
 	f.Var(&o.since, "since", "only what ran at or after this time")
@@ -55,7 +57,7 @@ A TIME is 14:02, 14:02:05.5, 2026-03-01T14:02:05Z, or an offset such as +1.5s.`,
 	f.BoolVar(&o.chrome, "chrome", false, "print Chrome trace JSON, for Perfetto")
 	cli.JSONFlag(cmd, &o.json)
 	cli.RunDirFlag(cmd)
-	cmd.AddCommand(diffCommand())
+	cmd.AddCommand(diffCommand(), statsCommand())
 	return cmd
 }
 
@@ -65,11 +67,19 @@ func (o *options) run(cmd *cobra.Command, args []string) error {
 		return cli.Usagef("--slower is negative; give a duration such as 50ms")
 	case o.chrome && (o.follow || o.json):
 		return cli.Usagef("--chrome goes with neither --follow nor --json")
+	case cmd.Flags().Changed("request") && o.filter.Request == "":
+		return cli.Usagef("--request is empty; 'tenon trace' shows the id of each")
+	case o.filter.Request != "" && len(args) == 0 && !o.follow && !o.chrome:
+		return o.showRequest(cmd)
 	}
 	path, err := o.choose(cmd, args)
 	if err != nil {
 		return err
 	}
+	return o.runOn(cmd, args, path)
+}
+
+func (o *options) runOn(cmd *cobra.Command, args []string, path string) error {
 	all, index, err := tracefile.Load(path)
 	if err != nil {
 		return err

@@ -30,7 +30,9 @@ func (o *options) show(cmd *cobra.Command, parts tracefile.Trace, continued bool
 	var last, overdue uint64
 	stream := tracefile.Stream{Warnf: warner(cmd), Event: func(e *journal.Event) error {
 		last = e.Seq
-		open.add(e)
+		if o.filter.Request == "" {
+			open.add(e)
+		}
 		return printer.Add(*e)
 	}}
 	if o.follow {
