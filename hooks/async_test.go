@@ -63,7 +63,7 @@ func TestAChangeReportsTheAsyncRunsThatItCut(t *testing.T) {
 
 func TestARequestsIDReachesAsyncHandlersAndConsumersElsewhere(t *testing.T) {
 	var n tu.Notes
-	note := func(ctx context.Context, who string) error { n.Add(who + " " + hooks.RequestID(ctx)); return nil }
+	note := func(ctx context.Context, who string) error { n.Add(who + " " + hooks.RequestID(ctx)); return ctx.Err() }
 	disk := onDisk(t)
 	a := apptest.Start(t, disk, fx.Invoke(func(l *hooks.List, r *http.Router) {
 		counted.Insert(l, hooks.Durable())

@@ -20,16 +20,14 @@ import (
 )
 
 func TestSpansJoinTheTraceOfARequest(t *testing.T) {
-	const (
-		placed  hooks.Hook[int] = "placed"
-		traceID                 = "0af7651916cd43dd8448eb211c80319c"
-	)
+	const placed hooks.Hook[int] = "placed"
+	const traceID = "0af7651916cd43dd8448eb211c80319c"
 	spans := tracetest.NewSpanRecorder()
 	tracer := sdk.NewTracerProvider(sdk.WithSpanProcessor(spans)).Tracer("test")
 	query := func(ctx context.Context, _ int) error {
 		_, span := tracer.Start(ctx, "SELECT")
 		span.End()
-		return nil
+		return ctx.Err()
 	}
 	a := apptest.Start(t, tracing.Plugin(tracer), tu.Plugin("orders", fx.Invoke(func(l *hooks.List, r *http.Router) {
 		placed.Insert(l, hooks.Durable())

@@ -62,11 +62,12 @@ func Register(v *View, name, label, at string, fn Handler) *kernel.Effect {
 
 func (v *View) mayRegister(name string, handled shape) error {
 	in := v.r.insertIn(v.owner.Set(), name)
-	if in == nil && v.r.Away(name) {
+	switch {
+	case in == nil && v.r.Away(name):
 		return nil
-	} else if in == nil {
+	case in == nil:
 		return &missing{v, name}
-	} else if !handled.fits(in.shape) {
+	case !handled.fits(in.shape):
 		return mismatch(handled, in)
 	}
 	if phase, ok := order.ParseStage(name); ok && in.effect.Owner == v.r.k.Host && v.owner.Stage() >= phase {

@@ -23,12 +23,14 @@ const (
 
 func (k Kind) String() string { return []string{"event", "filter", "query", "call"}[k] }
 
-// The handlers of an event; of a filter or a query; and of a call.
-type (
-	Func[T any]         = func(context.Context, T) error
-	Answer[In, Out any] = func(context.Context, In) (Out, error)
-	Around[In, Out any] = func(context.Context, In, Answer[In, Out]) (Out, error)
-)
+// Func is the handler of an event.
+type Func[T any] = func(context.Context, T) error
+
+// Answer is the handler of a filter or a query.
+type Answer[In, Out any] = func(context.Context, In) (Out, error)
+
+// Around is the handler of a call.
+type Around[In, Out any] = func(context.Context, In, Answer[In, Out]) (Out, error)
 
 // shape is a kind with its types. The type any stands for all, and is what is used by name.
 type shape struct {

@@ -51,11 +51,12 @@ type journalConfig struct {
 }
 
 func (c journalConfig) Validate() error {
-	if c.MaxFileBytes < 1024 || c.MaxFiles < 1 {
+	switch {
+	case c.MaxFileBytes < 1024 || c.MaxFiles < 1:
 		return errors.New("maxFileBytes must be at least 1024, and maxFiles at least 1")
-	} else if c.Slow <= 0 {
+	case c.Slow <= 0:
 		return errors.New("slow must be above zero; keepAll keeps every emit")
-	} else if c.History < keepEvents {
+	case c.History < keepEvents:
 		return fmt.Errorf("history must be at least %d", keepEvents)
 	}
 	return nil
