@@ -122,7 +122,8 @@ func (g graph) breaches() []string {
 			}
 		}
 		for _, imported := range imports {
-			if strings.HasPrefix(pkg, "extend/") && under(imported, module+"internal") {
+			// extend/subprocess is no plugin but a way to run one, which is the host's own business.
+			if strings.HasPrefix(pkg, "extend/") && pkg != "extend/subprocess" && under(imported, module+"internal") {
 				found = append(found, fmt.Sprintf("%s -> %s: a bundled plugin uses the public API alone",
 					pkg, strings.TrimPrefix(imported, module)))
 			}

@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/tenonfx/tenon/internal/cluster/bus"
 	"github.com/tenonfx/tenon/internal/cluster/messenger"
@@ -26,6 +27,8 @@ var (
 	// ErrTooOld is for a claim of a time so long ago that an earlier claim of it may have been dropped.
 	ErrTooOld = node.ErrTooOld
 )
+
+var errSubprocess = fmt.Errorf("a plugin in a subprocess has no topics or tasks; use a durable hook, or compile it in: %w", errors.ErrUnsupported)
 
 func ignoreRetired(err error) error {
 	if errors.Is(err, kernel.ErrRetired) {

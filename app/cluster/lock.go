@@ -20,7 +20,7 @@ func WithLock(ctx context.Context, self *plugin.Instance, name string, fn func(c
 	if err := checkName(name); err != nil {
 		return fmt.Errorf("%v: lock %q: %w", inner(self).Owner(), name, err)
 	}
-	return node.Of(inner(self)).WithLock(ctx, name, fn)
+	return node.For(inner(self)).WithLock(ctx, name, fn)
 }
 
 // Lead runs fn in one process at a time, under the lock of that name, once the cluster is ready.
@@ -63,7 +63,7 @@ func Claim(ctx context.Context, self *plugin.Instance, name string, at time.Time
 		err = errors.New("the time must be after 1970")
 	}
 	if err == nil {
-		won, err = node.Of(inner(self)).Claim(ctx, name, at)
+		won, err = node.For(inner(self)).Claim(ctx, name, at)
 	}
 	if err != nil {
 		return false, fmt.Errorf("%v: claim %q: %w", inner(self).Owner(), name, err)

@@ -128,6 +128,8 @@ func checkName(name string) error {
 func compose(in *engine.Instance, name string, to Target, value any) (m bus.Message, err error) {
 	if in.Owner().Retired() {
 		return m, kernel.ErrRetired
+	} else if in.Parent() != nil {
+		return m, errSubprocess
 	} else if m.To, err = to.resolve(node.Messenger(in).Self); err != nil {
 		return m, err
 	}
@@ -144,6 +146,8 @@ func listen[In, Out any](in *engine.Instance, task bool, name string, at source.
 	event, invalid := journal.Event{Type: step.Type, Name: name, At: step.At}, checkName(name)
 	if isNil {
 		invalid = errors.New("the function is nil")
+	} else if in.Parent() != nil {
+		invalid = errSubprocess
 	}
 	if invalid != nil {
 		return handle(in.Owner().Refuse(event, invalid))

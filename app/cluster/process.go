@@ -38,14 +38,14 @@ func handle(e *kernel.Effect) *hooks.Handle { return (*hooks.Handle)(e.Handle())
 
 // Self returns the process that self runs in. In an app of one process, an agent part has another
 // ID than the rest.
-func Self(self *plugin.Instance) Process { return public(node.Messenger(inner(self)).Self) }
+func Self(self *plugin.Instance) Process { return public(node.PlaceOf(inner(self)).Self) }
 
 // Single reports whether the app has no master, so that its agent parts run in this process too.
 // It may still be one of several machines.
-func Single(self *plugin.Instance) bool { return node.Of(inner(self)).Child() == nil }
+func Single(self *plugin.Instance) bool { return node.PlaceOf(inner(self)).Single }
 
 // Started returns when this machine's master started, or the app if it has none.
-func Started(self *plugin.Instance) time.Time { return node.Of(inner(self)).Started() }
+func Started(self *plugin.Instance) time.Time { return node.PlaceOf(inner(self)).Started }
 
 // Member is a process that is running.
 type Member struct {
@@ -57,7 +57,7 @@ type Member struct {
 
 // Members returns the processes of all machines, by ID. An app of one process is listed as a worker.
 func Members(ctx context.Context, self *plugin.Instance) ([]Member, error) {
-	members, err := node.Of(inner(self)).Members(ctx)
+	members, err := node.For(inner(self)).Members(ctx)
 	return lo.FilterMap(members, func(m council.Member, _ int) (Member, bool) {
 		p, ok := bus.ParseID(m.ID)
 		return Member{Process: public(p), Host: m.Host, Error: m.Error}, ok
@@ -80,13 +80,14 @@ func whenReady(in *engine.Instance, name, at string, isNil bool, fn func(context
 		return handle(in.Go(name, at, nil))
 	}
 	return handle(in.Go(name, at, func(ctx context.Context) error {
-		for _, ready := range []<-chan struct{}{node.Of(in).Ready(), in.Owner().Running()} {
-			select {
-			case <-ready:
-			case <-ctx.Done():
-				return nil
-			}
+		if err := node.For(in).AwaitReady(ctx); err != nil {
+			return err
 		}
-		return fn(ctx)
+		select {
+		case <-in.Owner().Running():
+			return fn(ctx)
+		case <-ctx.Done():
+			return nil
+		}
 	}))
 }

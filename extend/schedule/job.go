@@ -15,6 +15,7 @@ import (
 	"github.com/tenonfx/tenon/app/cluster"
 	"github.com/tenonfx/tenon/di"
 	"github.com/tenonfx/tenon/extend"
+	"github.com/tenonfx/tenon/extend/internal/bridge"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/plugin"
 )
@@ -43,7 +44,7 @@ type Job struct {
 	// Disable keeps it from running, unless it is triggered.
 	Disable bool
 	// Run is called in a scope of its own, in which di.Get finds the owner's services.
-	Run func(ctx context.Context) error
+	Run func(ctx context.Context) error `json:"-"`
 }
 
 // Jobs adds jobs for the plugin, or main, that takes it as a parameter. The plugin must depend on
@@ -68,6 +69,9 @@ type job struct {
 // Add adds a job, at load or later. It is an effect: it ends with its owner, or with Undo, which
 // lets a run that has begun finish.
 func (j Jobs) Add(def Job) *hooks.Handle {
+	if parent := bridge.Of(j.Self); parent != nil && def.Run != nil {
+		return parent(j.Self, "job", def.Name, def, func(ctx context.Context, _ string) (any, error) { return nil, def.Run(ctx) })
+	}
 	s := j.Scheduler
 	o, err := s.settle(def)
 	if err != nil {

@@ -2,6 +2,7 @@ package schedule
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
 	"go.uber.org/fx"
@@ -30,6 +31,9 @@ var (
 	// ErrSkipped is for a run that did not begin, as when the one before it is still going.
 	ErrSkipped = errors.New("the run was skipped")
 )
+
+// errElsewhere is what the zero Scheduler gives, which is all that a subprocess has.
+var errElsewhere = fmt.Errorf("a subprocess can add jobs, but not list or trigger them: %w", errors.ErrUnsupported)
 
 type settings struct {
 	Disable bool

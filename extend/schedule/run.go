@@ -16,6 +16,9 @@ import (
 // process if that has the job. Otherwise another worker runs it, and the error has only its text.
 // A run that would overlap fails with [ErrSkipped].
 func (s *Scheduler) Trigger(ctx context.Context, name string) error {
+	if s.self == nil {
+		return errElsewhere
+	}
 	found, err := s.run(ctx, order{Job: name, Alone: true})
 	if found {
 		return err

@@ -46,6 +46,9 @@ type Outcome struct {
 
 // List returns the jobs of all workers, by name. It asks the agent, so it works once the cluster is ready.
 func (s *Scheduler) List(ctx context.Context) ([]Status, error) {
+	if s.self == nil {
+		return nil, errElsewhere
+	}
 	ctx, cancel := context.WithTimeout(ctx, agentTimeout)
 	defer cancel()
 	// Messages keep their order, so the answer has all that this process did before.

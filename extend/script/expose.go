@@ -79,12 +79,17 @@ func (r remote) call(ctx context.Context, method string, argument json.RawMessag
 	if err != nil {
 		return nil, err
 	}
-	if service[method].call == nil {
-		return nil, fmt.Errorf("method %q of service %q: %w; it has %q", method, r.name, extend.ErrNotFound, slices.Sorted(maps.Keys(service)))
+	return service.Call(ctx, r.name, method, argument)
+}
+
+// Call calls a method with JSON, as a script does. name is the service's, for errors.
+func (s Service) Call(ctx context.Context, name, method string, argument json.RawMessage) (json.RawMessage, error) {
+	if s[method].call == nil {
+		return nil, fmt.Errorf("method %q of service %q: %w; it has %q", method, name, extend.ErrNotFound, slices.Sorted(maps.Keys(s)))
 	}
-	result, err := service[method].call(ctx, argument)
+	result, err := s[method].call(ctx, argument)
 	if err != nil {
-		return nil, fmt.Errorf("%s.%s: %w", r.name, method, err)
+		return nil, fmt.Errorf("%s.%s: %w", name, method, err)
 	}
 	return result, nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"embed"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -14,6 +15,7 @@ import (
 	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/extend"
+	"github.com/tenonfx/tenon/extend/internal/bridge"
 	"github.com/tenonfx/tenon/plugin"
 )
 
@@ -39,6 +41,9 @@ func Files(fsys fs.FS) fx.Option {
 		root, err := fs.Sub(fsys, folder(fsys))
 		if err != nil {
 			return fmt.Errorf("static.Files of %q: %w", self.Name(), err)
+		}
+		if parent := bridge.Of(self); parent != nil {
+			return parent(self, "files", "static", nil, (&source{fsys: root}).read).Err()
 		}
 		added, err := sources.All(context.Background(), self)
 		if err != nil {
@@ -86,6 +91,21 @@ func (s *source) open(name string) (fs.File, error) {
 		return nil, fs.ErrNotExist
 	}
 	return fsys.Open(name)
+}
+
+// read is open for the host, if this is a subprocess.
+func (s *source) read(_ context.Context, name string) (any, error) {
+	file, err := s.open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	data, err := io.ReadAll(file)
+	return bridge.File{Data: data, ModTime: info.ModTime()}, err
 }
 
 // linked reports whether name leads through a symlink, which os.DirFS would follow anywhere.

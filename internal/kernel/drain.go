@@ -15,9 +15,8 @@ var ErrCut = errors.New("cut off: the plugin is being unloaded")
 // cutGrace is how long work that has been cancelled gets to return before its services close.
 const cutGrace = time.Second
 
-// Drain waits until no work is inside owners, and closes them together. When ctx ends or the
-// drain timeout passes, it cancels that work instead, and returns a line about each piece.
-func (k *Kernel) Drain(ctx context.Context, owners []*Owner) (cut []string) {
+// Dismiss has owners begin to leave, and tells the work in them.
+func (k *Kernel) Dismiss(owners []*Owner) {
 	k.Lock()
 	for _, o := range owners {
 		if o.life.Load() < draining {
@@ -30,7 +29,12 @@ func (k *Kernel) Drain(ctx context.Context, owners []*Owner) (cut []string) {
 	}
 	k.Unlock()
 	k.tellAwaited()
+}
 
+// Drain waits until no work is inside owners, and closes them together. When ctx ends or the
+// drain timeout passes, it cancels that work instead, and returns a line about each piece.
+func (k *Kernel) Drain(ctx context.Context, owners []*Owner) (cut []string) {
+	k.Dismiss(owners)
 	limit := k.Timeouts().DrainTimeout
 	closed := func() bool { return k.close(owners, false) }
 	if current := k.Current(); current.Paused(owners[0]) {

@@ -16,12 +16,22 @@ func Draining(ctx context.Context) <-chan struct{} {
 		return frame.Owner.draining
 	}
 	v.mu.Lock()
-	if v.awaited == nil {
+	first := v.awaited == nil
+	if first {
 		v.awaited = make(chan struct{})
 	}
 	awaited := v.awaited
 	v.mu.Unlock()
 	frame.Owner.K.tellIfAwaited(v)
+	if parent := frame.Owner.Parent; parent != nil && first {
+		go func() {
+			if parent.AwaitDrain((*visitContext)(v)) {
+				v.mu.Lock()
+				defer v.mu.Unlock()
+				v.tell()
+			}
+		}()
+	}
 	return awaited
 }
 

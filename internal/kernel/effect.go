@@ -27,6 +27,8 @@ type Spec struct {
 	Detach func()
 	// Undo is user code. It runs after Detach, without the lock, and bounded in time.
 	Undo func(context.Context) error
+
+	forwarded bool
 }
 
 // Offer names something that other owners look up, such as the handlers of one hook.
@@ -63,6 +65,9 @@ func (o *Owner) Add(spec Spec) *Effect {
 	e := &Effect{Owner: o, spec: spec, done: make(chan struct{})}
 	cause := o.attach(e)
 	if cause == nil {
+		if o.Parent != nil && !spec.forwarded {
+			o.Parent.Added(e)
+		}
 		return e
 	}
 	e.undone.Store(true)
@@ -191,6 +196,9 @@ func (e *Effect) undo(within *Span, run bool) (first bool, err error) {
 	e.spec.Attach, e.spec.Detach, e.spec.Undo = nil, nil, nil
 	k.Unlock()
 	close(e.done)
+	if e.Owner.Parent != nil && !e.spec.forwarded {
+		e.Owner.Parent.Undone(e)
+	}
 	return true, err
 }
 

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/hooks/journal"
 )
 
@@ -15,7 +17,7 @@ var ErrFinding = errors.New("host.strict refuses a finding")
 // Finding is something that loads, but is probably not what its author meant.
 type Finding struct {
 	// Owner keeps it, as an effect. It also ends when Other does, if there is one.
-	Owner, Other *Owner
+	Owner, Other *Owner `json:"-"`
 	// Code says which kind it is, and Subject which one of that kind. Both are stable.
 	Code, Subject string
 	At            string
@@ -80,6 +82,13 @@ func (k *Kernel) judge(found []Finding) (warn []Finding, refused error) {
 
 // Report is Judge, and also records the other findings. Each is logged once in the life of the process.
 func (k *Kernel) Report(found []Finding) error {
+	if k.Hosted {
+		found = lo.Filter(found, func(f Finding, _ int) bool { return f.Owner.Parent != nil })
+		if len(found) == 0 {
+			return nil
+		}
+		return found[0].Owner.Parent.Report(found)
+	}
 	warn, refused := k.judge(found)
 	for _, f := range warn {
 		key, all := keptFinding{f.Owner, f.Other, f.String()}, &k.findings

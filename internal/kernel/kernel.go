@@ -55,6 +55,7 @@ type Kernel struct {
 	Log     *slog.Logger
 	Host    *Owner
 	Main    *Owner
+	Hosted  bool // the process is a subprocess of another host
 
 	// Mutex guards every owner's effects and all that the parts derive from them.
 	// No user code runs under it.

@@ -25,6 +25,7 @@ type Owner struct {
 	Name string
 	ID   uint64
 
+	Parent   Parent       // nil but for the plugin that a subprocess runs
 	Services atomic.Value // its unit of services, which a package above this one defines
 
 	running, draining chan struct{}

@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -88,6 +89,9 @@ func (o *Owner) start(parent *Span, step *recorder.Step, visit *Visit) *Span {
 	now := o.K.Journal.Now()
 	s.begin(now, &s.run.Span, parent, visit.origin(), step.Emit && visit != nil && visit.parent == nil)
 	now.Close()
+	if o.Parent != nil {
+		o.Parent.Began(s.seq, cmp.Or(parent, &s.Span).seq, Step{step.Type, step.Name, step.Hook, step.At})
+	}
 	return &s.Span
 }
 
@@ -116,6 +120,9 @@ func (s *Span) End(err error) {
 	now := s.site.owner.K.Journal.Now()
 	s.end(now, &run.Span, s.site.parent, run.visit.origin(), how, text)
 	now.Close()
+	if parent := s.site.owner.Parent; parent != nil {
+		parent.Ended(s.seq, err)
+	}
 	if run.done != nil {
 		_ = protect.Call(func() error { run.done(how, text); return nil }) // as in trace
 	}

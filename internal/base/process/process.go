@@ -1,4 +1,4 @@
-// Package process asks about other processes on this machine.
+// Package process asks about, and connects to, other processes on this machine.
 package process
 
 import (

@@ -12,6 +12,8 @@ import (
 	"runtime/debug"
 	"syscall"
 	"time"
+
+	"github.com/tenonfx/tenon/internal/base/process"
 )
 
 const (
@@ -68,7 +70,7 @@ func inherit() (_ *heritage, err error) {
 	// It logs nothing, because a blocked standard error may be what the process is stuck on.
 	context.AfterFunc(h.link.orphaned, func() { time.AfterFunc(orphanExit, func() { os.Exit(1) }) })
 	h.catchSignals()
-	h.messages, err = connOf(messagesFD)
+	h.messages, err = process.ConnOf(messagesFD)
 	if err == nil && h.Listens {
 		socket := os.NewFile(listenerFD, "listener")
 		defer socket.Close()

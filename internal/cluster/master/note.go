@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"net"
-	"os"
 	"strings"
 	"time"
 
@@ -101,11 +100,4 @@ func (n note) err() error {
 		return nil
 	}
 	return errors.New(n.Text)
-}
-
-// connOf takes over a socket. The result is closed on exec.
-func connOf(fd int) (net.Conn, error) {
-	f := os.NewFile(uintptr(fd), "master")
-	defer f.Close()
-	return net.FileConn(f)
 }

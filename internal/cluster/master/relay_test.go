@@ -11,14 +11,15 @@ import (
 
 	"github.com/samber/lo"
 
+	"github.com/tenonfx/tenon/internal/base/process"
 	"github.com/tenonfx/tenon/internal/cluster/bus"
 	tu "github.com/tenonfx/tenon/internal/testutil"
 	"github.com/tenonfx/tenon/internal/testutil/bustest"
 )
 
 func sockets(t *testing.T) (masters, childs net.Conn) {
-	masters, fd := lo.Must2(socketPair())
-	childs = lo.Must(connOf(fd))
+	masters, fd := lo.Must2(process.SocketPair())
+	childs = lo.Must(process.ConnOf(fd))
 	t.Cleanup(func() { _, _ = masters.Close(), childs.Close() })
 	return masters, childs
 }

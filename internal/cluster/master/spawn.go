@@ -17,6 +17,7 @@ import (
 	"github.com/samber/lo"
 	"go.uber.org/fx"
 
+	"github.com/tenonfx/tenon/internal/base/process"
 	"github.com/tenonfx/tenon/internal/cluster/bus"
 )
 
@@ -38,31 +39,12 @@ func program() (string, error) {
 	return lo.Ternary(errA == nil && errB == nil && os.SameFile(a, b), named, resolved), nil
 }
 
-// socketPair returns the master's end, and the descriptor of the child's.
-func socketPair() (net.Conn, int, error) {
-	syscall.ForkLock.RLock()
-	fds, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
-	if err == nil {
-		syscall.CloseOnExec(fds[0])
-		syscall.CloseOnExec(fds[1])
-	}
-	syscall.ForkLock.RUnlock()
-	if err != nil {
-		return nil, 0, os.NewSyscallError("socketpair", err)
-	}
-	conn, err := connOf(fds[0])
-	if err != nil {
-		_ = syscall.Close(fds[1])
-	}
-	return conn, fds[1], err
-}
-
 // spawn starts a child for s.
 func (m *master) spawn(s *slot) (_ *child, err error) {
 	var conns [2]net.Conn
 	files := []uintptr{0, 1, 2}
 	for i := range conns {
-		conn, fd, failure := socketPair()
+		conn, fd, failure := process.SocketPair()
 		if failure != nil {
 			return nil, failure
 		}

@@ -198,14 +198,18 @@ func Messenger(in *engine.Instance) *messenger.Messenger {
 	return n.messengers[lo.Ternary(in.IsAgentPart(), bus.Agent, n.self.Role)]
 }
 
-// Ready is closed when the cluster is.
-func (n *Node) Ready() <-chan struct{} { return n.ready }
+// AwaitReady returns when the cluster is.
+func (n *Node) AwaitReady(ctx context.Context) error {
+	select {
+	case <-n.ready:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
 
 // Child returns nil unless the process is a master's child.
 func (n *Node) Child() *Child { return n.child }
-
-// Started returns when this machine's master, or the one process, started.
-func (n *Node) Started() time.Time { return n.started }
 
 // Members returns the processes of the app.
 func (n *Node) Members(ctx context.Context) ([]council.Member, error) {

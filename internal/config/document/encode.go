@@ -12,6 +12,9 @@ import (
 // Encode turns a Go value into a tree whose nodes are all placed at where.
 // Decoding the tree into the value's type gives a copy of it.
 func Encode(value any, where string) (*Node, error) {
+	if n, ok := value.(*Node); ok {
+		return n.Copy(), nil
+	}
 	return encode(reflect.ValueOf(value), where, 0)
 }
 

@@ -33,10 +33,7 @@ func bind(t reflect.Type, path []string, prefix string, outer []reflect.Type) ([
 	var found []binding
 	for _, f := range document.Fields(t) {
 		b := binding{path: append(slices.Clip(path), f.Key), field: f.StructField}
-		own := prefix
-		for depth := 1; depth < len(f.Index); depth++ {
-			own += t.FieldByIndex(f.Index[:depth]).Tag.Get("envPrefix")
-		}
+		own := prefix + embeddedPrefix(t, f)
 		if inner := document.Indirect(f.Type); inner.Kind() == reflect.Struct && !document.IsScalar(inner) {
 			nested, err := bind(inner, b.path, own+f.Tag.Get("envPrefix"), append(outer, t))
 			if err != nil {
@@ -53,6 +50,14 @@ func bind(t reflect.Type, path []string, prefix string, outer []reflect.Type) ([
 		}
 	}
 	return found, nil
+}
+
+// embeddedPrefix returns the envPrefix of the structs that t has a field through.
+func embeddedPrefix(t reflect.Type, f document.Field) (prefix string) {
+	for depth := 1; depth < len(f.Index); depth++ {
+		prefix += t.FieldByIndex(f.Index[:depth]).Tag.Get("envPrefix")
+	}
+	return prefix
 }
 
 func (b *binding) readTag(prefix string) error {

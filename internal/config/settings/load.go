@@ -27,6 +27,8 @@ type Input struct {
 	Plugins   []Source   // the enabled plugins, in load order
 	Main      Source     // main's sections and the files of bundles
 	Overrides []Override // above everything, in order
+
+	Parent Parent // if there is one, it has all the layers
 }
 
 // Source is what one owner brings.
@@ -95,8 +97,8 @@ func Load(in Input) (*Store, error) {
 
 func load(in Input) (*Store, error) {
 	s := &Store{
-		dir: in.Dir, env: cmp.Or(in.Env, "local"),
-		sections: map[string]*declared{}, layers: map[string][]layer{}, root: &document.Node{Kind: document.Map},
+		dir: in.Dir, env: cmp.Or(in.Env, "local"), parent: in.Parent,
+		sections: map[string]*declared{}, layers: map[string][]layer{},
 	}
 	if err := CheckEnv(s.env); err != nil {
 		return nil, err
@@ -106,20 +108,14 @@ func load(in Input) (*Store, error) {
 	sections, err := s.declare(tiers, in.Vars)
 	if err != nil {
 		return nil, err
+	} else if s.parent != nil {
+		err = s.Pull()
+	} else {
+		err = s.addAll(tiers, sections, in.Vars)
 	}
-	for _, round := range slices.Compact([]string{"default", s.env}) {
-		if err := s.addRound(round, tiers); err != nil {
-			return nil, err
-		}
-	}
-	if err := s.addVariables(sections, in.Vars); err != nil {
+	if err != nil {
 		return nil, err
 	}
-	for key, layers := range s.layers {
-		nodes := lo.Map(layers, func(l layer, _ int) *document.Node { return l.node })
-		s.root.Put(key, document.Merge(nodes...))
-	}
-	slices.Sort(s.root.Keys)
 	for _, o := range in.Overrides {
 		key, node, err := s.prepare(o)
 		if err != nil {
@@ -128,6 +124,25 @@ func load(in Input) (*Store, error) {
 		s.apply(o, key, node)
 	}
 	return s, nil
+}
+
+func (s *Store) addAll(tiers []tier, sections []*declared, vars *Vars) error {
+	for _, round := range slices.Compact([]string{"default", s.env}) {
+		if err := s.addRound(round, tiers); err != nil {
+			return err
+		}
+	}
+	defer s.merge()
+	return s.addVariables(sections, vars)
+}
+
+func (s *Store) merge() {
+	s.root = &document.Node{Kind: document.Map}
+	for key, layers := range s.layers {
+		nodes := lo.Map(layers, func(l layer, _ int) *document.Node { return l.node })
+		s.root.Put(key, document.Merge(nodes...))
+	}
+	slices.Sort(s.root.Keys)
 }
 
 // addRound adds the layers of one environment: those of each tier, then the app's own file.

@@ -22,6 +22,8 @@ type Section struct {
 	At       string // file:line
 	// Constructor provides the section's type to an fx app. The host's own sections have none.
 	Constructor any
+
+	far *document.Node // the defaults, if the section is a subprocess's
 }
 
 // declared is a Section as one Store knows it. It doesn't change after Load.
@@ -55,15 +57,19 @@ func (s *Store) declare(tiers []tier, vars *Vars) ([]*declared, error) {
 	return all, nil
 }
 
-func (d *declared) compile(vars *Vars) (err error) {
+func (d *declared) encode() (err error) {
 	if d.Name == "" || strings.ContainsAny(d.Name, `."`) {
 		return errors.New("the name must be one top-level key, with no dots or quotes")
 	}
 	if d.typ == nil || d.typ.Kind() != reflect.Struct {
 		return fmt.Errorf("the defaults must be a struct value, not %T", d.Defaults)
 	}
-	d.defaults, err = document.Encode(d.Defaults, d.At)
-	if err != nil {
+	d.defaults, err = document.Encode(lo.Ternary[any](d.far != nil, d.far, d.Defaults), d.At)
+	return err
+}
+
+func (d *declared) compile(vars *Vars) (err error) {
+	if err := d.encode(); err != nil {
 		return err
 	}
 	d.bindings, err = bind(d.typ, nil, "", nil)
@@ -116,6 +122,8 @@ func (s *Store) Freeze(sections []*Section) error {
 		d, node, err := s.section(sec)
 		if err != nil {
 			errs = append(errs, err)
+		} else if sec.far != nil {
+			continue
 		} else if err := d.validate(node); err != nil {
 			errs = append(errs, d.wrap(invalid(err)))
 		}

@@ -16,6 +16,7 @@ import (
 type Store struct {
 	dir, env string
 	sections map[string]*declared
+	parent   Parent // nil but in a subprocess
 
 	// mu guards the fields below. Of the nodes only root ever changes, so the others
 	// are decoded, which runs user code, after the lock is released.
@@ -98,6 +99,10 @@ func (s *Store) set(o Override) error {
 		if err := node.DecodeAt(key, reflect.New(t).Interface()); err != nil {
 			return o.wrap(invalid(err))
 		}
+	}
+	if s.parent != nil {
+		o.Value, _ = document.Encode(o.Value, o.At) // prepare has checked it
+		return cmp.Or(s.parent.Set(o), s.Pull())
 	}
 	o.Value = document.Clone(o.Value)
 

@@ -95,10 +95,12 @@ func (s *Scope) contextFor(c *cell) context.Context {
 // contents is what a scope holds only while it is open. A context may be kept long after its request,
 // and what the request used must not be. Since nothing leads here after Close, it is reused.
 type contents struct {
-	given   []any
-	owners  []*kernel.Owner // kept open through the visit
-	cells   *cell           // the request services, newest first
-	closers *cell           // what must be closed, last finished first
+	given []any
+
+	companions []companion
+	owners     []*kernel.Owner // kept open through the visit
+	cells      *cell           // the request services, newest first
+	closers    *cell           // what must be closed, last finished first
 
 	used    int // of cellBuf
 	cellBuf [8]cell

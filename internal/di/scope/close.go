@@ -30,10 +30,14 @@ func (s *Scope) Close() error {
 		s.r.mu.Unlock()
 	}
 	var err error
+	for _, c := range held.companions {
+		err = errors.Join(err, c.value.Close())
+	}
 	if held.closers != nil {
-		err = closeAll(held.closers)
+		err = errors.Join(err, closeAll(held.closers))
 	}
 	if idle {
+		held.companions = nil
 		s.r.recycle(held)
 	}
 	return err

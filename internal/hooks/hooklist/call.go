@@ -17,7 +17,9 @@ import (
 // Do runs core within the handlers of a call. See Emit about its caller.
 func Do[In, Out any](ctx context.Context, v *View, name string, in In, core Answer[In, Out]) (out Out, _ error) {
 	e, err := v.open(ctx, name, Call)
-	if err != nil {
+	if err != nil && v.Base().far != nil && core != nil {
+		return doFar(ctx, v, name, source.Outer(), in, core)
+	} else if err != nil {
 		return out, v.refuse(name, source.Outer(), err)
 	}
 	fns, ok := e.typed.([]Around[In, Out])

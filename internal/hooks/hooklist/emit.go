@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
 )
@@ -16,7 +18,9 @@ import (
 // Emit calls the handlers of an event.
 func Emit[T any](ctx context.Context, v *View, name string, payload T) error {
 	e, err := v.open(ctx, name, Event)
-	if err != nil {
+	if err != nil && v.Base().far != nil {
+		return lo.T2(runFar[T, T](ctx, v, Event, name, source.Outer(), payload, nil)).B
+	} else if err != nil {
 		return v.refuse(name, source.Outer(), err)
 	}
 	fns, ok := e.typed.([]Func[T])
@@ -68,7 +72,9 @@ func emitEvent[T any](ctx context.Context, e emit, fns []Func[T], payload T) err
 // Apply passes a value through the handlers of a filter.
 func Apply[T any](ctx context.Context, v *View, name string, value T) (zero T, _ error) {
 	e, err := v.open(ctx, name, Filter)
-	if err != nil {
+	if err != nil && v.Base().far != nil {
+		return runFar[T, T](ctx, v, Filter, name, source.Outer(), value, nil)
+	} else if err != nil {
 		return zero, v.refuse(name, source.Outer(), err)
 	}
 	fns, ok := e.typed.([]Answer[T, T])
@@ -108,7 +114,9 @@ func Apply[T any](ctx context.Context, v *View, name string, value T) (zero T, _
 // Ask gives take the answers of a query's handlers, until it says that it has enough.
 func Ask[In, Out any](ctx context.Context, v *View, name string, in In, take func(Out) (enough bool)) error {
 	e, err := v.open(ctx, name, Query)
-	if err != nil {
+	if err != nil && v.Base().far != nil {
+		return askFar(ctx, v, name, source.Outer(), in, take)
+	} else if err != nil {
 		return v.refuse(name, source.Outer(), err)
 	}
 	fns, ok := e.typed.([]Answer[In, Out])

@@ -25,8 +25,12 @@ type listener struct {
 
 // Project adds a projection, which has caught up before its owner is ready.
 func Project[T any](v *View, hook, label, at string, fn func(context.Context, store.Event, T) error) *kernel.Effect {
+	step := kernel.Step{Type: "projection", Name: label, Hook: hook, At: at}
+	if v.Base().far != nil {
+		return listenFar(v, RoleProjection, step, fn)
+	}
 	begin := make(chan *durable.Load, 1)
-	_, g := listen(v, RoleProjection, kernel.Step{Type: "projection", Name: label, Hook: hook, At: at}, fn, func(ctx context.Context, l *listener) {
+	_, g := listen(v, RoleProjection, step, fn, func(ctx context.Context, l *listener) {
 		select {
 		case load := <-begin:
 			v.r.log.Project(ctx, &durable.Projection{Listener: l.Listener}, load)
@@ -55,7 +59,11 @@ func Project[T any](v *View, hook, label, at string, fn func(context.Context, st
 
 // Consume adds a consumer, which begins once its owner is being served.
 func Consume[T any](v *View, hook, name, at string, fn func(context.Context, store.Event, T) error) *kernel.Effect {
-	l, g := listen(v, RoleConsumer, kernel.Step{Type: "consumer", Name: name, Hook: hook, At: at}, fn, func(ctx context.Context, l *listener) {
+	step := kernel.Step{Type: "consumer", Name: name, Hook: hook, At: at}
+	if v.Base().far != nil {
+		return listenFar(v, RoleConsumer, step, fn)
+	}
+	l, g := listen(v, RoleConsumer, step, fn, func(ctx context.Context, l *listener) {
 		select {
 		case <-v.owner.Running():
 			v.r.log.Consume(ctx, &l.Listener)
@@ -68,15 +76,20 @@ func Consume[T any](v *View, hook, name, at string, fn func(context.Context, sto
 	return g.Effect
 }
 
+func (v *View) listenerTraits(role Role, step kernel.Step, payload reflect.Type) (Traits, error) {
+	traits, err := v.traits(role, "a "+step.Type)
+	if traits.Key != nil && payload != traits.KeyType {
+		err = fmt.Errorf("%w: the key of hooks.Lanes takes %v, and the payload is %v", ErrPayload, traits.KeyType, payload)
+	}
+	return traits, err
+}
+
 // listen registers a listener whose goroutine is run.
 func listen[T any](v *View, role Role, step kernel.Step, fn func(context.Context, store.Event, T) error, run func(context.Context, *listener)) (*listener, kernel.Goroutine) {
 	l := &listener{Listener: durable.Listener{Stream: step.Hook, Name: step.Name, Owner: v.owner, Step: step}}
-	traits, invalid := v.traits(role, "a "+step.Type)
+	traits, invalid := v.listenerTraits(role, step, reflect.TypeFor[T]())
 	l.Options = durable.Options{MaxAttempts: traits.MaxAttempts, Lanes: traits.Lanes, Snapshot: traits.Snapshot}
 	if traits.Key != nil {
-		if typ := reflect.TypeFor[T](); typ != traits.KeyType {
-			invalid = fmt.Errorf("%w: the key of hooks.Lanes takes %v, and the payload is %v", ErrPayload, traits.KeyType, typ)
-		}
 		l.Key = func(e store.Event) (string, error) {
 			payload, err := decode[T](v.codecOf(l), e)
 			if err != nil {

@@ -32,16 +32,20 @@ func Register(v *View, name, label, at string, fn Handler) *kernel.Effect {
 		h.step.Type, h.queue = "async", &queue{r: v.r, h: h, scoped: v.r.Scopes(v.owner)}
 	}
 	h.site = v.owner.Site(h.step)
+	event := journal.Event{
+		Kind: journal.KindRegister, Type: "handler", Name: label, Hook: name, At: at, Detail: h.traits.String(),
+		Priority: h.traits.Priority, Before: strings.Join(h.traits.Before, ","), After: strings.Join(h.traits.After, ","),
+	}
+	if v.far != nil {
+		return v.registerFar(event, h, invalid)
+	}
 	var s *slot
 	detach := func() {
 		s.handlers = without(s.handlers, h)
 		v.r.changed(s)
 	}
 	return v.owner.Add(kernel.Spec{
-		Event: journal.Event{
-			Kind: journal.KindRegister, Type: "handler", Name: label, Hook: name, At: at, Detail: h.traits.String(),
-			Priority: h.traits.Priority, Before: strings.Join(h.traits.Before, ","), After: strings.Join(h.traits.After, ","),
-		},
+		Event: event,
 		Offer: kernel.Offer{Kind: handlerKind, Name: name},
 		Attach: func(e *kernel.Effect) error {
 			if err := cmp.Or(invalid, v.mayRegister(name, h.shape)); err != nil {

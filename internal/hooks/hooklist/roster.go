@@ -51,7 +51,9 @@ func (v *View) acquire(ctx context.Context, visit *kernel.Visit, name string) (*
 			}
 		}
 	}
-	if kernel.Nesting() >= MaxDepth {
+	if v.far != nil {
+		return nil, errFar
+	} else if kernel.Nesting() >= MaxDepth {
 		return nil, ErrTooDeep
 	}
 	return v.newRoster(ctx, name)
@@ -114,7 +116,9 @@ func (v *View) owned(name string) (*slot, *insert, error) {
 		in, _ := lo.Find(s.inserts, func(in *insert) bool { return in.view == v })
 		return s, in, nil
 	}
-	if v.owner.Closed() {
+	if v.far != nil {
+		return nil, nil, errFar
+	} else if v.owner.Closed() {
 		return nil, nil, kernel.ErrRetired
 	}
 	if in := v.r.insertIn(v.owner.Set(), name); in != nil {

@@ -49,7 +49,7 @@ func (s shape) fits(other shape) bool {
 // fits reports whether a handler and a hook agree on a type.
 func fits(a, b reflect.Type) bool {
 	loose := reflect.TypeFor[any]()
-	return a == b || a == loose || b == loose
+	return a == b || a == loose || b == loose || a == reflect.TypeFor[Raw]()
 }
 
 func (s shape) types() string {
@@ -100,7 +100,7 @@ func newHandler[In, Out any](kind Kind, typed any, fn Around[In, Out]) Handler {
 
 func asResult[T any](value any, err error) (zero T, _ error) {
 	if err != nil {
-		zero, _ = value.(T) // a result may come with an error
+		zero, _ = as[T](value) // a result may come with an error
 		return zero, err
 	}
 	return as[T](value)

@@ -1,6 +1,7 @@
 package hooklist
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -21,6 +22,7 @@ type View struct {
 	r     *Registry
 	owner *kernel.Owner
 	gate  Gate
+	far   *Far // nil but in a subprocess
 	// own holds the hooks that the owner inserted. It is copied on write, so an emit takes no lock.
 	own atomic.Pointer[slots]
 	// These are set in a stand-in.
@@ -66,6 +68,7 @@ type Options struct {
 	Untimed, Durable bool
 	RunAll, Parallel bool
 	Upgrades         []Upgrade
+	Types            string // for the journal, if they are another process's
 }
 
 // Insert adds a hook. An event's Out is struct{}.
@@ -83,9 +86,11 @@ func Insert[In, Out any](v *View, kind Kind, name, at string, opts Options) *ker
 	}
 	event := journal.Event{
 		Kind: journal.KindInsert, Type: "hook", Name: name, Hook: name, At: at,
-		Before: opts.Before, After: opts.After, HookKind: kind.String(), Detail: in.types(),
+		Before: opts.Before, After: opts.After, HookKind: kind.String(), Detail: cmp.Or(opts.Types, in.types()),
 	}
-	if opts.Durable {
+	if v.far != nil {
+		return v.insertFar(event, in.shape, opts, invalid)
+	} else if opts.Durable {
 		in.codec, event.Detail = &codec{opts.Upgrades}, event.Detail+", durable"
 	}
 	if kind == Call {

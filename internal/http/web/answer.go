@@ -29,6 +29,10 @@ func (r *request) answered() {
 	if r.route != nil {
 		owner, pattern = r.route.owner().Name, r.route.pattern.text
 	}
+	r.tellWatchers(owner, pattern)
+}
+
+func (r *request) tellWatchers(owner, pattern string) {
 	for _, w := range slices.Backward(r.watchers) {
 		r.become(w.owner)
 		if err := protect.Call(func() error { w.fn(owner, pattern); return nil }); err != nil {

@@ -31,6 +31,8 @@ func (r *Router) OnError(at source.Pos, fn fiber.ErrorHandler) *kernel.Effect {
 		return r.invalid(event, errors.New("the handler is nil"))
 	case len(r.groups) > 0:
 		return r.invalid(event, errors.New("it covers all of an owner's routes; set it on the router, not on a group"))
+	case o.Parent != nil:
+		return r.onErrorFar(event, fn)
 	}
 	return o.Add(kernel.Spec{
 		Event: event,
@@ -58,6 +60,8 @@ func (s *Server) handleError(c *fiber.Ctx, err error) error {
 	}
 	if errors.Is(err, errPassOver) {
 		return nil
+	} else if r.visitor != nil {
+		return r.visitor.back("fail", err)
 	}
 	r.discard(err)
 

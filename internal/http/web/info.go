@@ -26,6 +26,9 @@ func (i *Info) Server() *Server { return i.server }
 
 // Addr returns the address that the port was opened on, as config would give it, or "" before that.
 func (i *Info) Addr() string {
+	if i.server.guest != nil {
+		return ask[string](i.server.guest, "addr")
+	}
 	addr, ok := i.addr.Load().(net.Addr)
 	if !ok {
 		return ""
@@ -35,6 +38,9 @@ func (i *Info) Addr() string {
 
 // URL returns the URL at which this machine reaches the server, or "" before the port is open.
 func (i *Info) URL() string {
+	if i.server.guest != nil {
+		return ask[string](i.server.guest, "url")
+	}
 	addr, ok := i.addr.Load().(net.Addr)
 	if !ok {
 		return ""
@@ -83,6 +89,9 @@ type Route struct {
 
 // Routes returns those that are served, in the order in which they are tried.
 func (s *Server) Routes() []Route {
+	if s.guest != nil {
+		return ask[[]Route](s.guest, "routes")
+	}
 	s.k.Lock()
 	defer s.k.Unlock()
 	return lo.Map(s.pickRoutes(s.k.Current()), func(rt *route, _ int) Route {

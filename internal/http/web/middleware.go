@@ -61,6 +61,9 @@ func (r *Router) Use(at source.Pos, name string, handler fiber.Handler, p Placem
 		return r.useFiles(at, handler)
 	}
 	r.reviewFiles(event.At, lo.FirstOrEmpty(p.Match), m.handlers)
+	if r.owner.Parent != nil {
+		return r.forward(event, farSpec{Name: name, Placement: &p}, m.handlers)
+	}
 	c := &cover{owner: r.owner, at: event.At, prefix: r.prefix, group: m.group, made: s.clock.Add(1), name: name}
 	return r.owner.Add(kernel.Spec{
 		Event: event,

@@ -129,7 +129,9 @@ type stdBody struct {
 
 // Close ends a read that is under way in HTTP/2, which gRPC counts on.
 func (b *stdBody) Close() error {
-	if b.on.isHTTP2() {
+	if far, ok := b.Reader.(*farBody); ok {
+		return far.end()
+	} else if b.on.isHTTP2() {
 		b.on.upload.ended.Store(true)
 		return b.on.req.Body.Close()
 	}

@@ -58,7 +58,8 @@ type progress struct {
 	refusal  *fiber.Error    // of the body, by the host
 	bodies   []*writtenBody
 	watchers []watcher
-	again    bool // it came to a paused owner
+	visitor  *visitor // nil but in a subprocess
+	again    bool     // it came to a paused owner
 }
 
 // requestOf returns nil for a Ctx that this package did not make.
@@ -253,7 +254,9 @@ func (r *request) Close() error {
 		r.server.k.Log.Error("closing the services of a request failed", "request", r.visit.Name, "error", err)
 	}
 	r.visit.End()
-	r.c.App().ReleaseCtx(r.c)
+	if r.visitor == nil { // or else services that have it are still to close
+		r.c.App().ReleaseCtx(r.c)
+	}
 	*r.progress = progress{}
 	r.server.spare.Put(r.progress)
 	r.progress = nil

@@ -29,6 +29,7 @@ type Router struct {
 	groups   []uint64 // outermost first
 	byPrefix bool     // its innermost group is one that Fiber has too
 	Traits   Traits   // of its routes
+	far      int      // the parent's number for it, in a subprocess
 	at       string   // if set, it is given instead of the caller's place
 }
 
@@ -39,6 +40,7 @@ type Traits struct {
 	HTTP2      bool
 	Tentative  *Tentative
 	mount      bool
+	farNative  bool // its last handler is one of net/http, in a subprocess
 }
 
 // With returns the same router, with the traits changed.
@@ -112,6 +114,9 @@ func (r *Router) Group(at source.Pos, prefix string, names []string, handlers []
 	g.handlers = slices.Concat(r.handlers, handlers)
 	g.groups = append(slices.Clip(r.groups), r.server.clock.Add(1))
 	g.byPrefix = len(names) == 0
+	if r.owner.Parent != nil {
+		g.far = r.groupFar(r.place(at), prefix, names, handlers)
+	}
 	if len(handlers) > 0 && checkHandlers(handlers) == nil {
 		r.reviewFiles(r.place(at), g.prefix, handlers)
 		id := lo.LastOrEmpty(g.groups)
@@ -123,8 +128,8 @@ func (r *Router) Group(at source.Pos, prefix string, names []string, handlers []
 }
 
 // Add registers a route.
-func (r *Router) Add(at source.Pos, method, path string, handlers []fiber.Handler) *kernel.Effect {
-	method, path = strings.ToUpper(method), join(r.prefix, path)
+func (r *Router) Add(at source.Pos, method, given string, handlers []fiber.Handler) *kernel.Effect {
+	method, path := strings.ToUpper(method), join(r.prefix, given)
 	event := journal.Event{Type: "route", Name: method + " " + path, At: r.place(at)}
 	if len(r.names) > 0 {
 		event.Detail = "with " + strings.Join(r.names, ", ")
@@ -142,7 +147,7 @@ func (r *Router) Add(at source.Pos, method, path string, handlers []fiber.Handle
 	case len(handlers) == 0:
 		err = errors.New("it has no handler")
 	default:
-		rt.native = nativeOf(lo.LastOrEmpty(handlers)) != nil
+		rt.native = rt.farNative || nativeOf(lo.LastOrEmpty(handlers)) != nil
 		rt.pattern, err = parsePattern(path)
 		err = errors.Join(err, checkHandlers(rt.handlers))
 	}
@@ -152,6 +157,9 @@ func (r *Router) Add(at source.Pos, method, path string, handlers []fiber.Handle
 	s := r.server
 	if !rt.pattern.literal {
 		r.reviewFiles(event.At, path, handlers)
+	}
+	if r.owner.Parent != nil {
+		return r.addFar(event, rt, given, handlers)
 	}
 	var found []kernel.Finding
 	defer func() {

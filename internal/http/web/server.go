@@ -34,6 +34,7 @@ type Server struct {
 	spare *sync.Pool            // of *progress
 
 	stopping chan struct{}
+	guest    *Guest // nil but in a subprocess
 
 	// Set by Configure.
 	cfg     Config

@@ -1,5 +1,5 @@
 // Package catalog works out which plugins exist, which of them are on, and their order.
-// It runs none of their code.
+// It builds none of them.
 package catalog
 
 import (
@@ -20,8 +20,11 @@ import (
 type Entry struct {
 	Meta // after the files' overrides
 
-	Decl *Decl  // nil with a path or a kind
+	Decl *Decl  // nil with a folder or a kind
 	Path string // absolute
+	// Program is set if the path is a file. Until describe has run, Decl may be nil.
+	Program  *Program
+	describe func() error
 	// Kind is the plugin that builds it from Spec, if it is a deployment.
 	Kind string
 	Spec []byte
@@ -40,6 +43,11 @@ type Input struct {
 	Dir, Env string
 	Decls    []*Decl
 	Bundles  []*settings.Files // their plugin files lie below the app's
+	// Describe asks a program for its plugin. It may be nil. Those of Running are not asked again.
+	Describe func(Program) (*Decl, error)
+	Running  map[string]*Entry
+	NoFiles  bool
+	listing  bool
 }
 
 // Build reads the plugin files afresh, and returns every plugin in declaration order.
@@ -89,11 +97,14 @@ func resolve(in Input, name string, decls *declared, r *rule) *Entry {
 	e := &Entry{}
 	var origin string
 	if r.path != nil {
-		origin, e.Err = e.readPath(in.Dir, name, r)
+		origin, e.Err = e.readPath(in, name, r)
 	} else {
 		e.Decl = decls.byName[name]
 		e.Meta, origin = e.Decl.Meta, e.Decl.At
 		e.Err = cmp.Or(e.Decl.check(), r.checkPackage(name, decls))
+	}
+	if r.path == nil && (r.sha256 != "" || r.memory != 0) {
+		e.Err = fault.Mark(ErrInvalid, r.key.Errorf("plugin %q is compiled in, and sha256 and memory are for a program; give it a path, or remove them", name))
 	}
 	if r.envAt != "" {
 		e.Env, origin = r.env, r.envAt
@@ -110,19 +121,23 @@ func resolve(in Input, name string, decls *declared, r *rule) *Entry {
 }
 
 // readPath fills in a plugin from its folder, and returns the place of its env list.
-func (e *Entry) readPath(dir, name string, r *rule) (origin string, err error) {
+func (e *Entry) readPath(in Input, name string, r *rule) (origin string, err error) {
 	written := filepath.FromSlash(r.path.Text)
 	e.Path = written
 	if !filepath.IsAbs(written) {
-		e.Path = filepath.Join(dir, written)
+		e.Path = filepath.Join(in.Dir, written)
 	}
 	e.Path, err = filepath.Abs(e.Path)
 	if err != nil {
 		return "", fault.Mark(ErrInvalid, r.path.Errorf("plugin %q: %w", name, err))
 	}
-	if info, err := os.Stat(e.Path); errors.Is(err, os.ErrNotExist) || err == nil && !info.IsDir() {
+	if info, err := os.Stat(e.Path); err == nil && !info.IsDir() || errors.Is(err, os.ErrNotExist) && r.source != "" && in.listing {
+		return "", e.readProgram(in, name, r)
+	} else if errors.Is(err, os.ErrNotExist) {
 		return "", fault.Mark(ErrMissing, r.path.Errorf(
-			"plugin %q: there is no folder %q; path names the folder that holds %s, from the app's folder", name, e.Path, metaFile))
+			"plugin %q: there is no folder %q; path names the folder that holds %s, or a program, from the app's folder", name, e.Path, metaFile))
+	} else if r.sha256 != "" || r.memory != 0 {
+		return "", fault.Mark(ErrInvalid, r.path.Errorf("plugin %q: sha256 and memory are for a program, and %q is a folder; remove them", name, e.Path))
 	}
 	label := filepath.ToSlash(filepath.Join(written, metaFile))
 	data, unread := document.ReadBytes(os.DirFS(e.Path), metaFile, label)
@@ -155,7 +170,7 @@ func addDependencies(own, added []Dependency) []Dependency {
 
 // Folders returns the plugins that the files give a path, even those whose folder is missing or bad.
 func Folders(in Input) ([]*Entry, error) {
-	in.Env = cmp.Or(in.Env, "local")
+	in.Env, in.listing = cmp.Or(in.Env, "local"), true
 	files, err := readFiles(in)
 	if err != nil {
 		return nil, fault.Mark(ErrInvalid, err)

@@ -20,6 +20,9 @@ type files struct {
 
 func readFiles(in Input) (*files, error) {
 	f := &files{rules: map[string]*rule{}}
+	if in.NoFiles {
+		return f, nil
+	}
 	for _, bundle := range lo.Uniq(lo.Compact(in.Bundles)) {
 		err := f.addTier(in.Env, func(stem string) (*document.Node, error) { return bundle.Find(stem, "bundle") })
 		if err != nil {

@@ -16,6 +16,9 @@ func Order(entries []*Entry, on func(*Entry) bool) ([]*Entry, error) {
 	s := &sorter{nodes: make(map[string]*node, len(entries))}
 	for _, e := range entries {
 		s.nodes[e.Name], s.names = &node{Entry: e, wanted: on(e)}, append(s.names, e.Name)
+		if e.describe != nil && on(e) {
+			e.Err, e.describe = e.describe(), nil
+		}
 	}
 	for _, name := range s.names {
 		if n := s.nodes[name]; n.wanted {

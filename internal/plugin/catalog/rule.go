@@ -19,6 +19,9 @@ type rule struct {
 	env          []string
 	envAt        string // "" if env is not overridden
 	dependencies []Dependency
+
+	sha256, source string // of a program
+	memory         uint64
 }
 
 func (r *rule) add(name string, n *document.Node) error {
@@ -39,6 +42,8 @@ func (r *rule) add(name string, n *document.Node) error {
 	var shape struct {
 		Enable            any
 		Package, Path     string
+		Source, Memory    string
+		Sum               string `config:"sha256"`
 		Env, Dependencies any
 	}
 	if err := n.DecodeAt(name, &shape); err != nil {
@@ -58,7 +63,7 @@ func (r *rule) add(name string, n *document.Node) error {
 		r.envAt = env.Where()
 		r.env, envErr = readEnv(env)
 	}
-	return errors.Join(r.enable(name+".enable", n.At("enable")), envErr, depErr)
+	return errors.Join(r.enable(name+".enable", n.At("enable")), envErr, depErr, r.addProgram(name, n))
 }
 
 // override lets an empty string take back what an earlier file set.

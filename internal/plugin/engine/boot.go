@@ -93,7 +93,14 @@ func (b *Boot) findPlugins() (err error) {
 	if err := b.env.find(b.front.Sections()); err != nil {
 		return err
 	}
-	b.inventory.entries, err = b.env.readCatalog()
+	b.k.Hosted = b.env.hosted != nil
+	if len(directive.Of[Describer](b.env.payloads)) > 0 {
+		// The time that a program has to answer is a setting. A mistake in config is reported later.
+		if early, err := b.env.readConfig(nil, nil); err == nil {
+			b.applyCore(early)
+		}
+	}
+	b.inventory.entries, err = b.inventory.readCatalog("")
 	if err != nil {
 		return err
 	}

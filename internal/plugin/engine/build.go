@@ -108,6 +108,11 @@ func (in *Instance) build(ctx context.Context, loaded map[string]*Instance) erro
 		if err != nil {
 			return err
 		}
+		if twin := in.Twin(); twin != nil {
+			if err := twin.Step(ctx, TwinBuild); err != nil {
+				return err
+			}
+		}
 		return in.unit.Link(container)
 	})
 }
@@ -123,7 +128,11 @@ func together(constructors []any) any {
 func (in *Instance) inject(c *dig.Container, app fx.Shutdowner) error {
 	// One constructor for all is much cheaper. It fails if the plugin provides one of the types itself,
 	// and then its own is meant.
-	if constructors := in.builder.front.Constructors(in); c.Provide(together(constructors)) != nil {
+	constructors := in.builder.front.Constructors(in)
+	if in.Parent() != nil {
+		constructors = in.refusals(constructors)
+	}
+	if in.Parent() != nil || c.Provide(together(constructors)) != nil {
 		for _, constructor := range constructors {
 			_ = c.Provide(constructor)
 		}

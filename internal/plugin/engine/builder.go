@@ -66,11 +66,16 @@ func (b *builder) retire(ctx context.Context, set *kernel.Set, instances []*Inst
 	for _, cut := range r.Cut {
 		b.k.Log.Warn("cut off at the drain deadline", "work", cut)
 	}
-	for _, in := range instances {
-		in.owner.Reach(order.BeforeClose)
-	}
 	ctx, end := b.k.InSet(context.WithoutCancel(ctx), set)
 	defer end()
+	for _, in := range instances {
+		in.owner.Reach(order.BeforeClose)
+		if in.Twin() != nil {
+			ctx, cancel := context.WithTimeout(ctx, b.k.UndoLimit())
+			errs = append(errs, in.tell(ctx, TwinClose))
+			cancel()
+		}
+	}
 	errs = append(errs, b.hooks.Run(ctx, only(set, instances), order.BeforeClose.String(), nil))
 
 	booting := slices.Contains(instances, b.main)

@@ -43,6 +43,8 @@ type Request struct {
 	Rehearse bool // it only asks whether this process would refuse
 	Agreed   bool // a council decides on it, and its verdict is the record
 	Booting  bool // the caller is the boot, which has the turn
+
+	revived *Instance // see Revive
 }
 
 // Report has the fields of plugin.Report, which documents them.
@@ -181,6 +183,9 @@ func (p *Prepared) keep() error {
 
 // announce tells the plugins that are being served about each one that goes or comes.
 func (c *Changer) announce(ctx context.Context, p *plan, unload, load string) error {
+	if p.revival && load == hooklist.WillLoad {
+		return nil // there is nothing to veto
+	}
 	set := c.k.Current()
 	ctx, end := c.k.InSet(ctx, set)
 	defer end()

@@ -61,7 +61,13 @@ func (c *cohort) explain(err error) error {
 			errs = append(errs, fault.Worded(failed.Error(), failed))
 		}
 	}
-	return errors.Join(append(errs, err)...)
+	errs = append(errs, err)
+	for _, in := range c.members {
+		if twin := in.Twin(); twin != nil && err != nil {
+			errs = append(errs, twin.Explain(err))
+		}
+	}
+	return errors.Join(errs...)
 }
 
 func (c *cohort) resolve(ctx context.Context) error {
@@ -79,6 +85,9 @@ func (c *cohort) resolve(ctx context.Context) error {
 // setup runs the early code of the members. Its failed registrations are reported by the next phase.
 func (c *cohort) setup(ctx context.Context) error {
 	for _, in := range c.members {
+		if err := in.startTwin(ctx); err != nil {
+			return c.explain(err)
+		}
 		for _, s := range directive.Of[Setup](in.payloads) {
 			step := kernel.Step{Type: "setup", Name: s.Name, At: s.At}
 			if err := in.owner.Run(ctx, step, func(context.Context) error { return s.Run(in) }); err != nil {
@@ -102,6 +111,9 @@ func (c *cohort) validate(ctx context.Context, store *settings.Store, core []*se
 	errs := []error{store.Freeze(core)}
 	seen := map[*settings.Section]bool{}
 	for _, in := range c.members {
+		if err := in.tell(ctx, TwinValidate); err != nil {
+			errs = append(errs, c.explain(err))
+		}
 		for _, s := range in.source().Sections {
 			if seen[s] {
 				continue
@@ -176,6 +188,13 @@ func (c *cohort) check(ctx context.Context) error {
 
 // runStarts runs the OnStart hooks, and then the gates.
 func (c *cohort) runStarts(ctx context.Context) error {
+	if err := c.runOnStarts(ctx); err != nil {
+		return err
+	}
+	return c.explain(runGates(ctx, c.members))
+}
+
+func (c *cohort) runOnStarts(ctx context.Context) error {
 	c.reach(order.Start)
 	// What main built for the plugins starts before them, and the rest of main after them.
 	for _, until := range []order.Stage{order.Build, order.Running} {
@@ -185,7 +204,7 @@ func (c *cohort) runStarts(ctx context.Context) error {
 			}
 		}
 	}
-	return c.explain(runGates(ctx, c.members))
+	return c.explain(nil)
 }
 
 // bringUp takes the members of a change, whose config is settled, through all other phases. didReady

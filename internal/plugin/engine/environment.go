@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"context"
 	"errors"
 	"flag"
 	"fmt"
@@ -29,6 +30,7 @@ type environment struct {
 	variables                  func() []string
 	noServer, noDotenv         bool
 	inspect                    *Inspect // nil unless a command only looks
+	hosted                     *Hosted  // nil but in a subprocess
 	host, journal, log, events *settings.Section
 	core                       []*settings.Section // those four, and the front's
 }
@@ -79,7 +81,8 @@ func (env *environment) find(front []*settings.Section) (err error) {
 	}
 	// A command may be run from anywhere, and the .env there is someone else's.
 	env.noServer = len(directive.Of[NoServer](env.payloads)) > 0
-	env.noDotenv = env.noServer && env.dir == ""
+	env.hosted, _ = lo.Last(directive.Of[Hosted](env.payloads))
+	env.noDotenv = env.noServer && env.dir == "" || env.hosted != nil
 	if given := directive.Of[Environ](env.payloads); len(given) > 0 {
 		env.variables = func() []string { return lo.FlatMap(given, func(e *Environ, _ int) []string { return e.Vars }) }
 	}
@@ -102,11 +105,19 @@ func (env *environment) readVars() (*settings.Vars, error) {
 	return settings.ReadVars(env.dir, env.variables())
 }
 
-func (env *environment) readCatalog() ([]*catalog.Entry, error) {
-	entries, err := catalog.Build(catalog.Input{
-		Dir: env.dir, Env: env.name,
+func (env *environment) readCatalog(running map[string]*catalog.Entry, limit time.Duration) ([]*catalog.Entry, error) {
+	in := catalog.Input{
+		Dir: env.dir, Env: env.name, Running: running, NoFiles: env.hosted != nil,
 		Decls: directive.Of[catalog.Decl](env.payloads), Bundles: directive.Of[settings.Files](env.payloads),
-	})
+	}
+	if d, ok := lo.Last(directive.Of[Describer](env.payloads)); ok {
+		in.Describe = func(p catalog.Program) (*catalog.Decl, error) {
+			ctx, cancel := context.WithTimeout(context.Background(), limit)
+			defer cancel()
+			return d.Describe(ctx, p)
+		}
+	}
+	entries, err := catalog.Build(in)
 	for _, e := range entries {
 		if i := env.inspect; i != nil && len(i.Only) > 0 && !slices.Contains(i.Only, e.Name) {
 			e.Off = "the command doesn't need it"
@@ -127,7 +138,7 @@ func (env *environment) readConfig(plugins []*Instance, sets []settings.Override
 	return settings.Load(settings.Input{
 		Dir: env.dir, Env: env.name, Vars: vars, Core: env.core, Main: sourceOf("", env.payloads),
 		Plugins:   lo.Map(plugins, func(in *Instance, _ int) settings.Source { return in.source() }),
-		Overrides: slices.Concat(lo.FromSlicePtr(directive.Of[settings.Override](env.payloads)), sets),
+		Overrides: slices.Concat(lo.FromSlicePtr(directive.Of[settings.Override](env.payloads)), sets), Parent: lo.FromPtr(env.hosted).Config,
 	})
 }
 

@@ -17,6 +17,7 @@ import (
 
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/link"
 	"github.com/tenonfx/tenon/internal/config/settings"
 	"github.com/tenonfx/tenon/internal/di/scope"
 	"github.com/tenonfx/tenon/internal/hooks/durable"
@@ -66,6 +67,8 @@ type Cluster interface {
 	Join(ctx context.Context, shared *durable.Log, changer *Changer, decided *ledger.Decided) error
 	// Council returns nil if there can be no other process.
 	Council() Council
+	// Mirror answers what a subprocess asks about the app's processes.
+	Mirror(*link.Link)
 	// Start comes at the end of the boot.
 	Start(context.Context) error
 	// Interrupt comes when a stop begins, Leave before its drain, and Close after it.

@@ -35,6 +35,7 @@ type Instance struct {
 	restored bool // store is its predecessor's, frozen with all that Setup sets
 
 	mu       sync.Mutex // guards all below
+	twin     Twin
 	pending  []*lifecycleHook
 	appended *lifecycleHook // the last, pending or not
 	started  bool           // its OnStart hooks have run, so one that comes now runs at once
@@ -62,12 +63,15 @@ func (in *Instance) Config() *settings.View {
 	return view
 }
 
+// Log returns the handler behind its logger.
+func (in *Instance) Log() slog.Handler { return in.builder.logs.Handler(in.owner) }
+
 // Simple reports whether it may not add routes.
 func (in *Instance) Simple() bool { return in.entry != nil && in.entry.Type == "simple" }
 
 // Logger returns a logger whose records name the plugin.
 func (in *Instance) Logger() *slog.Logger {
-	log := slog.New(in.builder.logs.Handler(in.owner))
+	log := slog.New(in.Log())
 	if in.entry != nil {
 		log = log.With("plugin", in.owner.Name)
 	}
@@ -102,6 +106,9 @@ func (in *Instance) Go(name, at string, fn func(context.Context) error) *kernel.
 
 // Do runs fn as traced work inside the instance, once that is being served.
 func (in *Instance) Do(ctx context.Context, step kernel.Step, fn func(context.Context) error) error {
+	if parent := in.Parent(); parent != nil {
+		return parent.Do(ctx, step, fn)
+	}
 	select {
 	case <-in.owner.Running():
 	case <-in.owner.Draining():

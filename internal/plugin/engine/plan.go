@@ -44,9 +44,13 @@ type plan struct {
 	overruled []ledger.Override // those that an edit of the files did not get past
 	deployed  deployments
 	report    Report
+	revival   bool // the one that goes comes back as it was
 }
 
 func (inv *inventory) plan(ctx context.Context, req Request) (*plan, error) {
+	if req.revived != nil {
+		return inv.planRevival(req.revived)
+	}
 	switch req.Op {
 	case Refresh:
 		return inv.planRefresh(ctx)
@@ -57,11 +61,22 @@ func (inv *inventory) plan(ctx context.Context, req Request) (*plan, error) {
 	case Unload:
 		return inv.planOne(req, inv.entries, inv.ledger.Deployed())
 	}
-	files, err := inv.env.readCatalog()
+	files, err := inv.readCatalog(req.Name)
 	if err != nil {
 		return nil, err
 	}
 	return inv.planOne(req, withDeployed(files, inv.ledger.Deployed()), inv.ledger.Deployed())
+}
+
+// readCatalog runs no program that is loaded, but that of target: what is at its path by now concerns no other change.
+func (inv *inventory) readCatalog(target string) ([]*catalog.Entry, error) {
+	running := map[string]*catalog.Entry{}
+	for _, in := range inv.loaded {
+		if in.entry.Program != nil && in.entry.Name != target {
+			running[in.entry.Name] = in.entry
+		}
+	}
+	return inv.env.readCatalog(running, inv.k.Timeouts().LoadTimeout)
 }
 
 // planOne plans a load, unload or reload among entries.

@@ -25,7 +25,7 @@ func (in *Instance) keys() []string {
 // A plugin that was loaded or unloaded by hand stays so, unless the files now say otherwise than before.
 // One with an override stays as that has it, since it would in a process that booted now.
 func (inv *inventory) planRefresh(ctx context.Context) (p *plan, err error) {
-	files, err := inv.env.readCatalog()
+	files, err := inv.readCatalog("")
 	if err != nil {
 		return nil, err
 	}

@@ -51,6 +51,9 @@ func (b *Boot) applyCore(store *settings.Store) {
 
 // openJournal comes before any plugin's code, so that a boot which hangs is on disk.
 func (b *Boot) openJournal(store *settings.Store) {
+	if b.k.Hosted {
+		return // the parent has the steps
+	}
 	b.k.Journal.AttachLog(b.k.Log.Handler(), b.logs.Debug)
 	host, _ := valid[hostConfig](store, b.env.host)
 	// A test or a command leaves no folder behind unless it asks for one.

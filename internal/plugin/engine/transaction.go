@@ -33,6 +33,10 @@ type transaction struct {
 func (t *transaction) build(ctx context.Context) error {
 	loaded, old := byName(t.inventory.loaded), byName(t.old)
 	t.before = t.k.Current()
+	if t.revival {
+		t.sets = t.inventory.sets
+		return t.rebuild(ctx)
+	}
 	t.sets = slices.DeleteFunc(slices.Clone(t.inventory.sets), func(o settings.Override) bool { return old[o.Owner] != nil })
 	t.stage(lo.Map(t.order, func(e *catalog.Entry, _ int) *Instance {
 		if t.fresh[e.Name] {
@@ -129,12 +133,9 @@ func (t *transaction) takeDown(ctx context.Context, set *kernel.Set, instances [
 	}
 }
 
-// restore brings back plugins that were stopped first, with the code and the settings that they had.
-func (t *transaction) restore(ctx context.Context) {
-	inv := t.inventory
-	ctx, cancel := t.turn.pastAbort(ctx)
-	defer cancel()
-	t.stage(lo.Map(inv.loaded, func(was *Instance, _ int) *Instance {
+// rebuild takes new instances of the old ones, with the code and the settings that those had, as far as the swap.
+func (t *transaction) rebuild(ctx context.Context) error {
+	t.stage(lo.Map(t.inventory.loaded, func(was *Instance, _ int) *Instance {
 		if !slices.Contains(t.old, was) {
 			return was
 		}
@@ -143,7 +144,15 @@ func (t *transaction) restore(ctx context.Context) {
 		return in
 	}))
 	// What configWillLoad set is still in the store.
-	err := t.swap(ctx, t.steps(ctx, t.cohort.setup, t.cohort.phase(order.ConfigDidLoad), t.cohort.bringUp))
+	return t.steps(ctx, t.cohort.setup, t.cohort.phase(order.ConfigDidLoad), t.cohort.bringUp)
+}
+
+// restore brings back plugins that were stopped first.
+func (t *transaction) restore(ctx context.Context) {
+	inv := t.inventory
+	ctx, cancel := t.turn.pastAbort(ctx)
+	defer cancel()
+	err := t.swap(ctx, t.rebuild(ctx))
 	if err == nil {
 		return
 	}

@@ -26,6 +26,7 @@ import (
 	"github.com/tenonfx/tenon/extend/script"
 	"github.com/tenonfx/tenon/extend/security"
 	"github.com/tenonfx/tenon/extend/static"
+	"github.com/tenonfx/tenon/extend/subprocess"
 	"github.com/tenonfx/tenon/extend/userservice"
 	"github.com/tenonfx/tenon/extend/view"
 	"github.com/tenonfx/tenon/extend/watcher"
@@ -52,7 +53,7 @@ func bundle(args ...string) (fx.Option, error) {
 	return fx.Options(
 		app.Module(), app.Dir(dir), config.Files(defaults), sqlite.Module(), nats.Module(),
 		observe.Plugin, security.Plugin, static.Plugin, view.Plugin, userservice.Plugin, watcher.Plugin,
-		schedule.Plugin, npm.Plugin, function.Plugin, script.Plugin, admin.Plugin,
+		schedule.Plugin, npm.Plugin, function.Plugin, script.Plugin, subprocess.Plugin, admin.Plugin,
 	), nil
 }
 
