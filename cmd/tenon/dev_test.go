@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -11,14 +12,17 @@ import (
 
 func TestDev(t *testing.T) {
 	// The go command needs its cache, and a script has no home.
-	cache, err := exec.Command("go", "env", "GOCACHE").Output()
+	cache, err := exec.Command("go", "env", "GOCACHE", "GOMODCACHE", "GOMOD").Output()
 	if err != nil {
 		t.Fatal(err)
 	}
 	testscript.Run(t, testscript.Params{
-		Files: []string{"testdata/dev.txtar"},
+		Files: []string{"testdata/dev.txtar", "testdata/dev_plugin.txtar"},
 		Setup: func(env *testscript.Env) error {
-			env.Setenv("GOCACHE", strings.TrimSpace(string(cache)))
+			values := strings.Split(string(cache), "\n")
+			env.Setenv("GOCACHE", values[0])
+			env.Setenv("GOMODCACHE", values[1])
+			env.Setenv("CHECKOUT", filepath.Dir(values[2]))
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
 			return nil
 		},

@@ -45,6 +45,7 @@ import (
 	"github.com/tenonfx/tenon/extend/schedule"
 	"github.com/tenonfx/tenon/extend/script"
 	"github.com/tenonfx/tenon/extend/static"
+	"github.com/tenonfx/tenon/extend/subprocess"
 	"github.com/tenonfx/tenon/extend/tracing"
 	"github.com/tenonfx/tenon/extend/userservice"
 	"github.com/tenonfx/tenon/extend/view"

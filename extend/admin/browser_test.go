@@ -92,7 +92,7 @@ func unloadAndGoBack(browser context.Context, t *testing.T) {
 
 	for view, text := range map[string]string{
 		"Hooks": "didReady", "Middleware": "No middleware", "Services": "No services", "Findings": "No findings", "Boot": "build", "Config": "admin.addr",
-		"Jobs": "No scheduled jobs", "Consumers": "No consumers", "Parked": "No parked events", "Outboxes": "No outboxes",
+		"Jobs": "No scheduled jobs", "Consumers": "No consumers", "Parked": "No parked events", "Outboxes": "No outboxes", "Subprocesses": "No subprocesses",
 		"Processes": "worker", "Functions": "Functions are off",
 	} {
 		b.open(view)

@@ -4,7 +4,7 @@ info:
   version: "1"
   description: |
     Durations are nanoseconds. Any call may fail with 401 without the token, and with 403 for a foreign Host or Origin.
-    In read-only mode all but GET fail with 403. The routes of jobs, functions and modules are 404 without their plugin.
+    In read-only mode all but GET fail with 403. The routes of jobs, subprocesses, functions and modules are 404 without their plugin.
 
     A call other than GET that accepts application/x-ndjson gets status 200 and lines: any number of {"progress": text},
     then {"result": ...} or a Problem.
@@ -60,6 +60,12 @@ paths:
     post: {summary: Unload a plugin, description: *changing, parameters: *change, responses: *changed}
   /plugins/{name}/reload:
     post: {summary: Reload a plugin and its dependents, description: *changing, parameters: *change, responses: *changed}
+  /refresh:
+    post:
+      summary: Read config and the plugin files again, and load, unload and reload what they have changed
+      description: *changing
+      parameters: [{name: dryRun, in: query, schema: {type: boolean}}]
+      responses: *changed
   /hooks:
     get:
       summary: The hook list, each with its handlers in order
@@ -164,6 +170,12 @@ paths:
       summary: Drop a parked event
       requestBody: *anEvent
       responses: *nothing
+  /subprocesses:
+    get:
+      summary: The plugins that run as programs of their own
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Subprocess"}}}}}
+        default: *problem
   /outboxes:
     get:
       summary: The tables of extend/outbox, and how many events wait in each
@@ -372,6 +384,9 @@ components:
     Outbox:
       type: object
       properties: {table: *text, id: *text, plugins: *texts, events: *count, oldest: *time, error: *text, unknown: *flag}
+    Subprocess:
+      type: object
+      properties: {plugin: *text, path: *text, sha256: *text, build: *text, release: *text, pid: *count, since: *time, memory: *count, limit: *count, restarts: *count}
     Process:
       type: object
       properties: {id: *text, machine: *text, host: *text, agent: *flag, slot: *count, pid: *count, error: *text}

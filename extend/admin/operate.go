@@ -54,7 +54,7 @@ func (c *console) change(op func(context.Context, string, ...plugin.ChangeOption
 		report, err := op(ctx, target, append(opts, plugin.DryRun())...)
 		known := slices.ContainsFunc(c.Journal.State().Plugins(), func(p journal.Plugin) bool { return p.Name == target })
 		switch {
-		case errors.Is(err, plugin.ErrMissing) && !known:
+		case errors.Is(err, plugin.ErrMissing) && !known && target != "":
 			return nil, fmt.Errorf("%w: %w", errNotFound, err)
 		case slices.Contains(report.Unloaded, name) || slices.Contains(report.Reloaded, name):
 			return nil, fmt.Errorf("%w: the console would be taken away under this call; change its settings and restart", errConflict)

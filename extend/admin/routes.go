@@ -12,6 +12,7 @@ import (
 
 	"github.com/tenonfx/tenon/extend/internal/panel"
 	"github.com/tenonfx/tenon/hooks/journal"
+	"github.com/tenonfx/tenon/plugin"
 )
 
 //go:embed openapi.yaml
@@ -28,7 +29,7 @@ type route struct {
 func (r route) reads() bool { return strings.HasPrefix(r.pattern, "GET ") }
 
 func (r route) takesNoBody() bool {
-	return strings.HasPrefix(r.pattern, "DELETE ") || strings.HasPrefix(r.pattern, "POST /plugins/") || strings.HasPrefix(r.pattern, "POST /jobs/")
+	return strings.HasPrefix(r.pattern, "DELETE ") || strings.HasPrefix(r.pattern, "POST /plugins/") || strings.HasPrefix(r.pattern, "POST /jobs/") || r.pattern == "POST /refresh"
 }
 
 // checkQuery refuses what the route would ignore: a dry run that it doesn't know must not become a real change.
@@ -64,6 +65,9 @@ func (c *console) table() []route {
 		{pattern: "POST /plugins/{name}/load", query: changing, serve: c.change(c.Host.Load)},
 		{pattern: "POST /plugins/{name}/unload", query: changing, serve: c.change(c.Host.Unload)},
 		{pattern: "POST /plugins/{name}/reload", query: changing, serve: c.change(c.Host.Reload)},
+		{pattern: "POST /refresh", query: "dryRun", serve: c.change(func(ctx context.Context, _ string, opts ...plugin.ChangeOption) (plugin.Report, error) {
+			return c.Host.Refresh(ctx, opts...)
+		})},
 		{pattern: "GET /hooks", query: "at", serve: view(c, (*journal.State).Hooks)},
 		{pattern: "GET /routes", query: "at", serve: view(c, routesOf)},
 		{pattern: "GET /middleware", query: "at", serve: view(c, (*journal.State).Middleware)},
@@ -89,6 +93,7 @@ func (c *console) table() []route {
 		plugin   string
 		patterns []string
 	}{
+		{"subprocess", []string{"GET /subprocesses"}},
 		{"schedule", []string{"GET /jobs", "POST /jobs/{name}/run"}},
 		{"function", []string{
 			"GET /functions", "GET /functions/{name}", "PUT /functions/{name}", "DELETE /functions/{name}", "POST /functions/{name}/send",

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io/fs"
+	"slices"
 	"testing/fstest"
 
 	"go.uber.org/fx"
@@ -18,6 +19,7 @@ import (
 	"github.com/tenonfx/tenon/internal/base/link"
 	"github.com/tenonfx/tenon/internal/base/source"
 	"github.com/tenonfx/tenon/internal/kernel"
+	"github.com/tenonfx/tenon/internal/plugin/catalog"
 	"github.com/tenonfx/tenon/internal/plugin/engine"
 	"github.com/tenonfx/tenon/internal/plugin/remote"
 	"github.com/tenonfx/tenon/plugin"
@@ -26,7 +28,12 @@ import (
 // kit has both ends of what a child can use of the bundled plugins.
 func kit() remote.Kit {
 	return remote.Kit{
-		Parent: fx.Invoke(serveKinds),
+		Parent: func(meta catalog.Meta) fx.Option {
+			if slices.ContainsFunc(meta.Dependencies, func(d catalog.Dependency) bool { return d.Name == "schedule" }) {
+				return fx.Invoke(serveKinds, serveJobs)
+			}
+			return fx.Invoke(serveKinds)
+		},
 		Child: fx.Options(
 			fx.Supply(new(schedule.Scheduler)), di.Export[*schedule.Scheduler](di.Public),
 			fx.Invoke(func(self *plugin.Instance) { bridge.Parents.Add(self, "host", forward) }),
@@ -55,24 +62,32 @@ func forward(self *plugin.Instance, kind, name string, spec any, fn func(context
 	return (*hooks.Handle)(in.Owner().Forward(event, kind, bridged[any]{spec, exported}, nil).Handle())
 }
 
-type mirrored struct {
+func effect(h *hooks.Handle) *kernel.Effect { return (*kernel.Handle)(h).Effect() }
+
+type scheduling struct {
 	fx.In
 	Self      *plugin.Instance
 	Scopes    *di.Scopes
 	Scheduler *schedule.Scheduler `optional:"true"`
 }
 
-func serveKinds(in mirrored) {
-	self, m := in.Self, remote.Of(in.Self)
-	effect := func(h *hooks.Handle) *kernel.Effect { return (*kernel.Handle)(h).Effect() }
+func serveJobs(in scheduling) {
+	if in.Scheduler == nil {
+		return
+	}
+	m := remote.Of(in.Self)
+	kernel.Serve(&m.Kinds, "job", func(job bridged[schedule.Job]) *kernel.Effect {
+		job.Spec.Run = func(ctx context.Context) error { return link.Do(ctx, m.Link, job.Fn, nil) }
+		return effect(schedule.Jobs{Scheduler: in.Scheduler, Self: in.Self, Scopes: in.Scopes}.Add(job.Spec))
+	})
+}
+
+func serveKinds(self *plugin.Instance) {
+	m := remote.Of(self)
 	children.Add(self, self.Name(), m)
 	link.On(m.Link, "service", func(ctx context.Context, c serviceCall) (json.RawMessage, error) { return c.make(ctx, self) })
-	kernel.Serve(&m.Kinds, "job", func(job bridged[schedule.Job]) *kernel.Effect {
-		if in.Scheduler == nil {
-			return effect(self.Refuse("job", job.Spec.Name, errors.New(`add "schedule" to the plugin's dependencies, and schedule.Plugin to the host`)))
-		}
-		job.Spec.Run = func(ctx context.Context) error { return link.Do(ctx, m.Link, job.Fn, nil) }
-		return effect(schedule.Jobs{Scheduler: in.Scheduler, Self: self, Scopes: in.Scopes}.Add(job.Spec))
+	kernel.Serve(&m.Kinds, "job", func(job bridged[schedule.Job]) *kernel.Effect { // unless serveJobs follows
+		return effect(self.Refuse("job", job.Spec.Name, errors.New(`add "schedule" to the plugin's dependencies, and schedule.Plugin to the host`)))
 	})
 	kernel.Serve(&m.Kinds, "files", func(files bridged[any]) *kernel.Effect {
 		if err := fx.New(fx.NopLogger, fx.Supply(self), static.Files(farFiles{m.Link, files.Fn})).Err(); err != nil {

@@ -135,14 +135,16 @@ func (k kinds) own(l *hooks.List, r *http.Router) {
 	})
 }
 
+// allKinds is what the route of own says.
+const allKinds = "<nil> true Conflict true true\ntrue true\n{1 53} <nil>\n{1 12} <nil>\nann <nil>\n[ann bob] <nil>\ntrue\n300 <nil>\n9 true\n"
+
 func TestHooksOfAllKindsInBothDirections(t *testing.T) {
 	services := di.PerRequest(func() *tally { return new(tally) })
 	audit := tu.Plugin("audit host", services, fx.Invoke(kinds("child").own, kinds("host").handle))
 	apptest.BothWays(t, audit, func(t *testing.T, audit fx.Option) {
 		a := apptest.Start(t, tu.Plugin("host", fx.Invoke(kinds("host").own)), audit, services, fx.Invoke(kinds("child").handle))
-		want := "<nil> true Conflict true true\ntrue true\n{1 53} <nil>\n{1 12} <nil>\nann <nil>\n[ann bob] <nil>\ntrue\n300 <nil>\n9 true\n"
-		tu.Equal(t, a.Get("/host").Body, want)
-		tu.Equal(t, a.Get("/child").Body, want)
+		tu.Equal(t, a.Get("/host").Body, allKinds)
+		tu.Equal(t, a.Get("/child").Body, allKinds)
 	})
 }
 

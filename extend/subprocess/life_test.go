@@ -1,4 +1,4 @@
-//go:build unix
+//go:build linux
 
 package subprocess_test
 
@@ -32,6 +32,7 @@ import (
 	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/app/cluster"
 	"github.com/tenonfx/tenon/config"
+	"github.com/tenonfx/tenon/extend/schedule"
 	"github.com/tenonfx/tenon/extend/subprocess"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/hooks/journal"
@@ -59,6 +60,12 @@ func TestMain(m *testing.M) {
 				return c.SendStatus(202)
 			})
 		}))
+	case "record":
+		record()
+	case "replay":
+		replay()
+	case "frozen":
+		subprocess.Serve(frozenPlugin())
 	default:
 		fmt.Println("{not a message}")
 		subprocess.Serve(shop(build))
@@ -113,10 +120,18 @@ func appWith(t *testing.T, build, entry string) string {
 	return dir
 }
 
-func running(pid string) bool {
-	state, err := exec.CommandContext(context.Background(), "ps", "-o", "stat=", "-p", pid).Output()
-	return err == nil && !bytes.HasPrefix(bytes.TrimSpace(state), []byte("Z"))
+// states returns the letter that ps has for each thread of a process.
+func states(pid string) (letters string) {
+	threads, _ := filepath.Glob("/proc/" + pid + "/task/*/stat")
+	for _, thread := range threads {
+		if stat, err := os.ReadFile(thread); err == nil {
+			letters += string(stat[bytes.LastIndexByte(stat, ')')+2])
+		}
+	}
+	return letters
 }
+
+func running(pid string) bool { return strings.Trim(states(pid), "ZX") != "" }
 
 func state(a *apptest.App) journal.Plugin {
 	p, _ := lo.Find(a.Journal.State().Plugins(), func(p journal.Plugin) bool { return p.Name == "shop" })
@@ -125,13 +140,13 @@ func state(a *apptest.App) journal.Plugin {
 
 func TestABadProgramIsRefusedAndTheOldOneServesOn(t *testing.T) {
 	dir := appWith(t, "one", "")
-	a := apptest.Start(t, app.Dir(dir), subprocess.Plugin, apptest.Set("host.loadTimeout", "2s"), tu.Plugin("other"))
+	a := apptest.Start(t, app.Dir(dir), subprocess.Plugin, apptest.Set("host.loadTimeout", "2s"), apptest.Set("host.strict", true), schedule.Plugin, tu.Plugin("other"))
 	answer := func(reply string) string {
 		return "#!/bin/sh\nread -r hello <&3\necho '" + reply + "' >&3\nread -r more <&3\n"
 	}
 	for program, want := range map[string][]string{
 		"crashes":                              {"exit status 3", "about to go wrong"},
-		"hangs":                                {"onStart", "did not finish", "about to go wrong"},
+		"hangs":                                {"onStart func (subprocess/life_test.go", "did not finish", "about to go wrong"},
 		"#!/bin/sh\necho no plugin >&2\n":      {"is no plugin", "exit status 0", "no plugin"},
 		"#!/bin/sh\necho wait >&2; sleep 60\n": {"did not answer", "wait"},
 		"\xcf\xfa\xed\xfe\x00 for a Mac":       {"is no program for this machine", runtime.GOARCH},
@@ -183,6 +198,7 @@ func TestAFrozenChildIsKilledByTheUnload(t *testing.T) {
 	a := apptest.Start(t, app.Dir(appWith(t, "one", "")), subprocess.Plugin, apptest.Set("host.undoTimeout", "300ms"))
 	pid := a.Get("/pid").Body
 	tu.OK(t, syscall.Kill(lo.Must(strconv.Atoi(pid)), syscall.SIGSTOP))
+	tu.Eventually(t, "it has stopped", func() bool { return strings.Trim(states(pid), "T") == "" })
 	tu.Fails(t, tu.Err(a.Host.Unload(t.Context(), "shop")), plugin.ErrUnclean)
 	tu.Eventually(t, "the child has ended", func() bool { return !running(pid) })
 }
@@ -252,7 +268,7 @@ func startHost(t *testing.T, kind, dir string) (*exec.Cmd, *tu.Notes, func(metho
 }
 
 func TestNoChildOutlivesAKilledHost(t *testing.T) {
-	for _, signal := range lo.Ternary(runtime.GOOS == "linux", []syscall.Signal{syscall.SIGCONT, syscall.SIGSTOP}, []syscall.Signal{syscall.SIGCONT}) {
+	for _, signal := range []syscall.Signal{syscall.SIGCONT, syscall.SIGSTOP} {
 		host, _, ask := startHost(t, "host", appWith(t, "one", ""))
 		pid := ask("GET", "/pid")
 		tu.OK(t, errors.Join(syscall.Kill(lo.Must(strconv.Atoi(pid)), signal), host.Process.Kill()))

@@ -10,7 +10,7 @@ import { hooks } from "./hooks.js";
 import { jobs } from "./jobs.js";
 import { journal } from "./journal.js";
 import { plugins } from "./plugins.js";
-import { processes } from "./processes.js";
+import { processes, subprocesses } from "./processes.js";
 import { router } from "./router.js";
 import { middleware, routes } from "./routes.js";
 import { services } from "./services.js";
@@ -22,7 +22,7 @@ import { pick } from "./stream.js";
 const groups = {
   Registered: { plugins, hooks, routes, middleware, services, findings },
   History: { journal, boot, requests, stats },
-  Operate: { functions, jobs, consumers, parked, outboxes, config, processes },
+  Operate: { functions, jobs, consumers, parked, outboxes, config, processes, subprocesses },
 };
 
 const capital = word => word[0].toUpperCase() + word.slice(1);

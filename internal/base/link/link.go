@@ -44,7 +44,7 @@ type received struct {
 	bytes []byte
 }
 
-// Bytes, embedded in a body, crosses as it is.
+// Bytes is embedded in a body, and crosses as it is.
 type Bytes struct {
 	Data []byte `json:"-"`
 }
@@ -71,6 +71,8 @@ type Link struct {
 	broken   context.Context
 	fail     context.CancelCauseFunc
 	out      writer
+	calls    chan func() // to the goroutines that are idle
+	idle     atomic.Int32
 
 	mu      sync.Mutex // guards all below
 	pending map[uint64]*pending
@@ -87,7 +89,7 @@ type handler func(context.Context, *received) (any, error)
 // New returns a link that reads nothing until Serve. An error keeps those of the sentinels that it wraps.
 func New(conn io.ReadWriteCloser, contexts Contexts, sentinels map[string]error) *Link {
 	l := &Link{conn: conn, contexts: contexts, pending: map[uint64]*pending{}, running: map[uint64]context.CancelCauseFunc{}}
-	l.errs.sentinels = sentinels
+	l.errs.sentinels, l.calls = sentinels, make(chan func())
 	l.broken, l.fail = context.WithCancelCause(context.Background())
 	return l
 }
@@ -108,6 +110,7 @@ func (l *Link) Close() {
 func (l *Link) Serve() error {
 	defer func() {
 		l.Close()
+		close(l.calls)
 		l.mu.Lock()
 		running := lo.Values(l.running)
 		l.mu.Unlock()
@@ -167,20 +170,46 @@ func (l *Link) begin(within *pending, m *received) {
 	l.mu.Lock()
 	l.running[m.ID] = cancel
 	l.mu.Unlock()
-	var result any
-	protect.Go(func() (err error) {
-		result, err = l.handle(ctx, m)
-		return err
-	}, func(err error) {
-		l.mu.Lock()
-		delete(l.running, m.ID)
-		l.mu.Unlock()
-		if unsent := l.send(Header{Re: m.ID, Error: l.Encode(err)}, result); unsent != nil {
-			_ = l.send(Header{Re: m.ID, Error: l.Encode(cmp.Or(err, unsent))}, nil)
-		}
-		stop()
-		cancel(nil)
+	l.run(func() {
+		var result any
+		err := protect.ErrExited
+		defer func() {
+			l.mu.Lock()
+			delete(l.running, m.ID)
+			l.mu.Unlock()
+			if unsent := l.send(Header{Re: m.ID, Error: l.Encode(err)}, result); unsent != nil {
+				_ = l.send(Header{Re: m.ID, Error: l.Encode(cmp.Or(err, unsent))}, nil)
+			}
+			stop()
+			cancel(nil)
+		}()
+		err = protect.Call(func() (err error) {
+			result, err = l.handle(ctx, m)
+			return err
+		})
 	})
+}
+
+// maxIdle is how many goroutines may wait for a call. To grow a new one's stack costs a fifth of a small call.
+const maxIdle = 32
+
+func (l *Link) run(call func()) {
+	select {
+	case l.calls <- call:
+	default:
+		go l.work(call)
+	}
+}
+
+func (l *Link) work(call func()) {
+	for call != nil {
+		call()
+		call = nil
+		if l.idle.Add(1) <= maxIdle {
+			call = <-l.calls
+		}
+		l.idle.Add(-1)
+	}
 }
 
 func (l *Link) handle(ctx context.Context, m *received) (any, error) {

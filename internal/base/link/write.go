@@ -2,6 +2,7 @@ package link
 
 import (
 	"encoding/json"
+	"runtime"
 	"sync"
 
 	"github.com/tenonfx/tenon/internal/base/protect"
@@ -31,13 +32,22 @@ func (l *Link) send(h Header, body any) (err error) {
 	if err != nil {
 		return err
 	}
+	l.mu.Lock()
+	crowded := len(l.pending)+len(l.running) > 1
+	l.mu.Unlock()
 	w := &l.out
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.queued = append(append(append(w.queued, line...), '\n'), data...)
 	for !w.writing && len(w.queued) > 0 {
+		w.writing = true
+		if crowded {
+			w.mu.Unlock()
+			runtime.Gosched() // others are about to send too
+			w.mu.Lock()
+		}
 		batch := w.queued
-		w.queued, w.spare, w.writing = w.spare, nil, true
+		w.queued, w.spare = w.spare, nil
 		w.mu.Unlock()
 		if _, err := l.conn.Write(batch); err != nil {
 			l.Close()

@@ -108,7 +108,8 @@ func load(in Input) (*Store, error) {
 	sections, err := s.declare(tiers, in.Vars)
 	if err != nil {
 		return nil, err
-	} else if s.parent != nil {
+	}
+	if s.parent != nil {
 		err = s.Pull()
 	} else {
 		err = s.addAll(tiers, sections, in.Vars)

@@ -28,7 +28,7 @@ type piece struct {
 func readPiece(from io.Reader, want int) (p piece, _ error) {
 	p.Data = make([]byte, min(want, maxPiece))
 	n, err := from.Read(p.Data)
-	p.Data, p.End = p.Data[:n], err == io.EOF //nolint:errorlint // only the bare one is an end
+	p.Data, p.End = p.Data[:n], err == io.EOF // only the bare one is an end
 	return p, lo.Ternary(p.End, nil, err)
 }
 

@@ -70,7 +70,7 @@ func (s *Server) Stopping() <-chan struct{} { return s.stopping }
 
 // Linger says that the app is stopping, and serves on for the delay, so that a balancer can take it out.
 func (s *Server) Linger(ctx context.Context, delay bool) {
-	close(s.stopping)
+	s.stop()
 	if !delay || s.cfg.StopDelay == 0 || s.info.Addr() == "" {
 		return
 	}

@@ -34,6 +34,7 @@ type Server struct {
 	spare *sync.Pool            // of *progress
 
 	stopping chan struct{}
+	stop     func() // closes that
 	guest    *Guest // nil but in a subprocess
 
 	// Set by Configure.
@@ -62,6 +63,7 @@ func NewServer(k *kernel.Kernel, reg *scope.Registry) *Server {
 		catchers: map[*kernel.Owner]*catcher{}, guards: map[string]*guard{},
 	}
 	s.info.server, s.stopping = s, make(chan struct{})
+	s.stop = sync.OnceFunc(func() { close(s.stopping) })
 	reg.Allow(reflect.TypeFor[*fiber.Ctx]())
 	k.Join(s)
 	return s

@@ -65,7 +65,7 @@ func TestFilesRefused(t *testing.T) {
 		{"orders: {package: example.com/shop}", catalog.ErrInvalid, `comes from "example.com/orders" (orders/plugin.go:7)`},
 		{"shop: {path: greet}", catalog.ErrInvalid, `the key is "shop", but greet/meta.json:1 names the plugin "greeter"`},
 		{"shop: {path: nowhere}", catalog.ErrMissing, `there is no folder`},
-		{"greeter: {path: greet/meta.json}", catalog.ErrMissing, `there is no folder`},
+		{"greeter: {path: greet/meta.json}", catalog.ErrMissing, `is a file; path names the folder`},
 		{"shop: {path: config}", catalog.ErrInvalid, `config/meta.json: cannot read the file`},
 		{"orders:", catalog.ErrInvalid, `want true, false or a map`},
 		{"orders: [a]", catalog.ErrInvalid, `got a list`},

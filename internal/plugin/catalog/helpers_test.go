@@ -67,7 +67,7 @@ func list(entries []*catalog.Entry) string {
 
 func equal[T any](t *testing.T, got, want T) {
 	t.Helper()
-	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty()); diff != "" {
+	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmpopts.IgnoreUnexported(catalog.Entry{})); diff != "" {
 		t.Errorf("(-want +got):\n%s", diff)
 	}
 }

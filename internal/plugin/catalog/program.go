@@ -19,7 +19,7 @@ type Program struct {
 	Path   string
 	SHA256 string // in lower case; "" if any will do
 	Memory uint64 // the limit in bytes; 0 for none
-	Source string // the Go package that `tenon dev` builds it from
+	Source string // the folder of the Go package that `tenon dev` builds it from
 }
 
 // readProgram runs only those that are on. One that is off is run by Order, if it is wanted after all.

@@ -131,7 +131,10 @@ func (in *Instance) runStarts(ctx context.Context, until order.Stage) error {
 		if len(in.pending) == 0 || in.pending[0].stage >= until {
 			in.started = until == order.Running
 			in.mu.Unlock()
-			return nil
+			if until < order.Running {
+				return nil
+			}
+			return in.tell(ctx, TwinStart)
 		}
 		h := in.pending[0]
 		in.pending = slices.Delete(in.pending, 0, 1)

@@ -83,7 +83,8 @@ func isOwn(name string) bool {
 		return strings.HasPrefix(name, "go.uber.org/fx.") || strings.HasPrefix(name, "reflect.") // as of fx.Populate
 	}
 	switch pkg, _, _ := strings.Cut(rest, "."); pkg {
-	case "app", "app/apptest", "config", "di", "http", "plugin", "internal/base/directive", "internal/plugin/engine", "internal/di/scope":
+	case "app", "app/apptest", "config", "di", "http", "plugin", "internal/base/directive", "internal/plugin/engine", "internal/di/scope",
+		"internal/plugin/remote", "extend/subprocess":
 		return true
 	}
 	return false

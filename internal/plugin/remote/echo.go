@@ -5,8 +5,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/samber/lo"
-
 	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/internal/base/link"
 	"github.com/tenonfx/tenon/internal/kernel"
@@ -49,11 +47,11 @@ func undoneThere(l *link.Link, n effectNote) kernel.Spec {
 		Event:  journal.Event{Type: n.Type, Name: n.Name, At: n.At, Detail: n.Detail},
 		Attach: func(*kernel.Effect) error { attached = true; return nil },
 		Undo: func(ctx context.Context) error {
-			if !attached {
-				return nil // the reader is calling, and could not read a reply
+			// Unless it is attached, the link's reader is calling, and could not read a reply.
+			if !attached || l.Err() != nil {
+				return nil
 			}
-			err := link.Do(ctx, l, "undo", n.ID)
-			return lo.Ternary(l.Err() == nil, err, nil)
+			return link.Do(ctx, l, "undo", n.ID)
 		},
 	}
 }

@@ -48,7 +48,13 @@ func Serve(plugin, host fx.Option) error {
 	link.On(g.link, "hello", g.hello)
 	link.On(g.link, "boot", g.boot)
 	link.On(g.link, "memory", func(context.Context, link.None) (uint64, error) { return memory(), nil })
-	return g.link.Serve()
+	err = g.link.Serve()
+	if app := g.app.Load(); app != nil {
+		ctx, cancel := context.WithTimeout(context.Background(), exitTime*8/10)
+		defer cancel()
+		err = errors.Join(err, app.Stop(ctx)) // for the plugins that it has for itself
+	}
+	return err
 }
 
 // guest is the child's end.
@@ -62,6 +68,7 @@ type guest struct {
 	server        *web.Server
 	parent        *parent
 	routes        atomic.Pointer[web.Guest]
+	app           atomic.Pointer[fx.App]
 }
 
 func (g *guest) hello(_ context.Context, _ greeting) (m manifest, _ error) {
@@ -132,6 +139,7 @@ func (g *guest) boot(ctx context.Context, b birth) (link.None, error) {
 	}
 	g.Guest, g.server = (*engine.Host)(host).NewGuest(g.decl, g.parent, layers{link: g.link}), (*web.Info)(server).Server()
 	g.parent.owner = g.Owner()
+	g.app.Store(app)
 	g.Owner().K.SetTimeouts(b.Timeouts)
 	g.List().SetFar(&hooklist.Far{Link: g.link, Phase: g.Phase})
 	g.scopes.guest.Store(g.Guest)

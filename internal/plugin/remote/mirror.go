@@ -6,12 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/samber/lo"
-	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/http"
 	"github.com/tenonfx/tenon/internal/base/link"
@@ -67,10 +67,13 @@ func (p *program) start(ctx context.Context, in *engine.Instance) (_ engine.Twin
 
 // end lets the child exit by itself, which it does when its link ends.
 func (m *Mirror) end(context.Context) error {
-	o := m.in.Owner()
+	o, alive := m.in.Owner(), m.Err() == nil
 	m.Close()
 	m.await(exitTime)
 	m.program.unpin(o.K.Current().Paused(o))
+	if exit, ok := errors.AsType[*exec.ExitError](m.status); ok && alive && exit.Exited() {
+		return m.death()
+	}
 	return nil
 }
 
@@ -135,22 +138,18 @@ func serveRoutes(self *plugin.Instance, router *http.Router) error {
 func (m *Mirror) Step(ctx context.Context, step engine.TwinStep) error {
 	switch step {
 	case engine.TwinBuild:
-		m.in.Lifecycle().Append(fx.Hook{OnStart: m.onStart})
 		m.in.Gate("subprocess", m.program.manifest.At, func(ctx context.Context) error { return m.Step(undated{ctx}, engine.TwinGates) })
 	case engine.TwinClose:
+		if m.Err() != nil {
+			return nil
+		}
 		// One that cannot answer would use up the time of each undo.
 		defer context.AfterFunc(ctx, m.kill)()
 	}
 	level, _ := lo.Find([]slog.Level{slog.LevelDebug - 4, slog.LevelDebug, slog.LevelInfo, slog.LevelWarn, slog.LevelError},
 		func(level slog.Level) bool { return level == slog.LevelError || m.in.Log().Enabled(ctx, level) })
-	err := link.Do(ctx, m.Link, "step", stepCall{step, level})
-	if step == engine.TwinClose && m.Err() != nil {
-		return nil
-	}
-	return err
+	return link.Do(ctx, m.Link, "step", stepCall{step, level})
 }
-
-func (m *Mirror) onStart(ctx context.Context) error { return m.Step(ctx, engine.TwinStart) }
 
 // undated hides a deadline that a long replay may put off.
 type undated struct{ context.Context }

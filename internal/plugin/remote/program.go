@@ -1,7 +1,6 @@
 package remote
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -29,7 +28,10 @@ import (
 const greetingTime = 10 * time.Second
 
 // Kit is what extend/subprocess adds at both ends, for the bundled plugins that a child can use.
-type Kit struct{ Parent, Child fx.Option }
+type Kit struct {
+	Parent func(catalog.Meta) fx.Option // may be nil
+	Child  fx.Option
+}
 
 // program is one build of a plugin.
 type program struct {
@@ -72,7 +74,10 @@ func (nobody) Enter(context.Context, *link.Header) context.Context { return cont
 
 func (p *program) declare(kit Kit) *catalog.Decl {
 	m := p.manifest
-	options := []fx.Option{directive.New(&engine.Elsewhere{Start: p.start}), fx.Invoke(serveRoutes), cmp.Or(kit.Parent, fx.Options())}
+	options := []fx.Option{directive.New(&engine.Elsewhere{Start: p.start}), fx.Invoke(serveRoutes)}
+	if kit.Parent != nil {
+		options = append(options, kit.Parent(m.Meta))
+	}
 	for _, section := range m.Sections {
 		options = append(options, directive.New(section.Section()))
 	}

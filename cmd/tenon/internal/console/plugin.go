@@ -37,6 +37,7 @@ func pluginCommand() *cobra.Command {
 			})
 		}},
 		changeCommand("load", "Load a plugin"), changeCommand("unload", "Unload a plugin"), changeCommand("reload", "Reload a plugin and its dependents"),
+		refreshCommand(),
 	)
 	return cmd
 }
@@ -57,7 +58,7 @@ func changeCommand(op, short string) *cobra.Command {
 			}
 			query := url.Values{"cascade": {strconv.FormatBool(cascade)}, "dryRun": {strconv.FormatBool(dryRun)}, "persist": {strconv.FormatBool(persist)}}
 			return show(cmd, http.MethodPost, "/plugins/"+url.PathEscape(args[0])+"/"+op+"?"+query.Encode(), func(w io.Writer, r plugin.Report) error {
-				return printReport(w, r, dryRun)
+				return printReport(w, r, dryRun, true)
 			})
 		},
 	}
@@ -68,7 +69,25 @@ func changeCommand(op, short string) *cobra.Command {
 	return cmd
 }
 
-func printReport(w io.Writer, r plugin.Report, dryRun bool) error {
+func refreshCommand() *cobra.Command {
+	var dryRun bool
+	cmd := &cobra.Command{
+		Use: "refresh", Short: "Read config and the plugin files again, and load, unload and reload what has changed", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return show(cmd, http.MethodPost, "/refresh?dryRun="+strconv.FormatBool(dryRun), func(w io.Writer, r plugin.Report) error {
+				if len(r.Loaded)+len(r.Reloaded)+len(r.Unloaded) == 0 {
+					return lo.T2(fmt.Fprintln(w, "the files have changed nothing")).B
+				}
+				return printReport(w, r, dryRun, false)
+			})
+		},
+	}
+	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "only show what would change")
+	return cmd
+}
+
+// printReport takes byHand for a change that the files don't have.
+func printReport(w io.Writer, r plugin.Report, dryRun, byHand bool) error {
 	var text strings.Builder
 	line := func(did, would string, names ...string) {
 		if len(names) > 0 {
@@ -82,7 +101,7 @@ func printReport(w io.Writer, r plugin.Report, dryRun bool) error {
 		line("  undid", "undo", fmt.Sprintf("%s %s of %s", e.Type, e.Name, e.Owner))
 	}
 	line("cut off", "", r.Cut...)
-	if len(r.Loaded)+len(r.Unloaded) > 0 && !dryRun {
+	if len(r.Loaded)+len(r.Unloaded) > 0 && !dryRun && byHand {
 		fmt.Fprintln(&text, lo.Ternary(r.Stored, "this holds after a restart, until `tenon overrides clear`", "this lasts until a restart; --persist would store it"))
 	}
 	_, err := io.WriteString(w, text.String())

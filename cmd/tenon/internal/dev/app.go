@@ -69,9 +69,7 @@ func (a *app) build(ctx context.Context) (binary string, err error) {
 	}
 	suffix := lo.Ternary(runtime.GOOS == "windows", ".exe", "")
 	next := filepath.Join(a.binaries, "next"+suffix)
-	cmd := exec.CommandContext(ctx, "go", "build", "-buildvcs=false", "-o", next, ".")
-	cmd.Dir = a.dir
-	if out, err := cmd.CombinedOutput(); err != nil {
+	if out, err := a.goTool(ctx, "build", "-buildvcs=false", "-o", next, "."); err != nil {
 		return "", fmt.Errorf("the build failed (%w):\n%s", err, out)
 	}
 	content, err := os.ReadFile(next)

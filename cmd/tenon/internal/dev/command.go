@@ -25,8 +25,9 @@ func Command() *cobra.Command {
 	return &cobra.Command{
 		Use:   "dev [DIR] [-- ARGS...]",
 		Short: "Run an app, and regenerate, rebuild and restart it on each save",
-		Long:  "Run the app in DIR with ARGS. After a compile error the last good build keeps serving.",
-		Args:  cobra.ArbitraryArgs,
+		Long: "Run the app in DIR with ARGS. After a compile error the last good build keeps serving.\n" +
+			"A plugin that has a source in config/plugin.yaml is rebuilt and reloaded alone, and the app keeps running.",
+		Args: cobra.ArbitraryArgs,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			var pass []string
 			if dash := cmd.ArgsLenAtDash(); dash >= 0 {
@@ -65,10 +66,14 @@ func run(ctx context.Context, dir string, args []string, stdout, stderr io.Write
 	a := &app{dir: dir, args: args, binaries: binaries, stdout: stdout, stderr: stderr}
 	defer a.stop()
 
+	var programs []string
 	for changed := []string{dir}; ; {
-		// What the app writes is no reason to build.
-		changed = slices.DeleteFunc(changed, func(path string) bool { return within(path, a.runDir()) })
+		// What the app or a build writes is no reason to build.
+		changed = slices.DeleteFunc(changed, func(path string) bool {
+			return within(path, a.runDir()) || path != dir && slices.ContainsFunc(programs, func(program string) bool { return within(program, path) })
+		})
 		if len(changed) > 0 {
+			programs = a.buildPrograms(ctx, changed)
 			a.update(ctx, slices.ContainsFunc(changed, func(path string) bool {
 				return within(path, filepath.Join(dir, "config")) || path == filepath.Join(dir, ".env")
 			}))

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/rogpeppe/go-internal/txtar"
+	"github.com/samber/lo"
 	"github.com/spf13/cobra"
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
@@ -86,8 +87,8 @@ func grow(t *testing.T, name string, flags ...string) string {
 	}
 	run(1, "gen", "--check", dir)
 	run(0, "gen", dir)
-	out := goTool(t, dir, "test", "-v", "-ldflags=-s -w", ".")
-	for _, test := range []string{"TestRoutes/page", "TestAdded"} {
+	out := goTool(t, dir, "test", "-v", "-ldflags=-s -w", "./...")
+	for _, test := range []string{lo.Ternary(len(flags) > 0, "TestRoutes/subprocess/page", "TestRoutes/page"), "TestAdded"} {
 		if !strings.Contains(out, "--- PASS: "+test) {
 			t.Errorf("%s did not run:\n%s", test, out)
 		}
