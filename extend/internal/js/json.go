@@ -11,21 +11,24 @@ import (
 // built-in functions that walk a value.
 const MaxNesting = 1000
 
-// Parse (on the loop) makes a value of JSON. No bytes at all give undefined.
+// Parse (on the loop) makes a value of JSON. No bytes at all give undefined, and an integer that a number would round gives a BigInt.
 func (vm *VM) Parse(data []byte) (goja.Value, error) {
 	if len(data) == 0 {
 		return goja.Undefined(), nil
 	}
-	v, err := vm.parse(nil, vm.rt.ToValue(string(data)))
+	v, err := vm.parseExact(string(data))
 	return v, vm.Explain(err)
 }
 
-// Stringify (on the loop) returns v as JSON.stringify has it: nil for undefined or a function.
+// ParseText is Parse for a Go function that the script calls. It throws as JSON.parse does.
+func (vm *VM) ParseText(text string) goja.Value { return must(vm.parseExact(text)) }
+
+// Stringify (on the loop) returns v as JSON.stringify has it: nil for undefined or a function. A BigInt is its digits.
 func (vm *VM) Stringify(v goja.Value) (json.RawMessage, error) {
 	if v == nil || goja.IsUndefined(v) {
 		return nil, nil
 	}
-	out, err := vm.stringify(nil, v)
+	out, err := vm.stringifyExact(v, goja.Undefined(), goja.Undefined())
 	if err != nil || goja.IsUndefined(out) {
 		return nil, vm.Explain(err)
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/dop251/goja"
 
+	"github.com/tenonfx/tenon/extend/internal/globals"
 	"github.com/tenonfx/tenon/extend/internal/js"
 )
 
@@ -33,6 +34,7 @@ func startEmbedded(host *Host, limits Limits) engine {
 	// Compiled before the loop's clock runs: a short limit is meant for the function's own code.
 	program := goja.MustCompile(js.HostFile, "(function (host) {"+script("embedded/*.js")+"return createEngine(host, "+sandboxSource()+"); })", true)
 	e.vm.Post(func(rt *goja.Runtime) error {
+		globals.Install(e.vm, rt)
 		create, err := rt.RunProgram(program)
 		if err != nil {
 			return err
@@ -63,12 +65,6 @@ func (e *embedded) natives(rt *goja.Runtime, host *Host) goja.Value {
 			e.guarded = &event{Type: "stopped", ID: in.Argument(2).ToInteger(), Fault: &Error{Part: in.Argument(3).String()}}
 			e.guard(rt, work, time.Duration(in.Argument(1).ToInteger())*time.Millisecond)
 			return goja.Undefined()
-		},
-		"encode": func(text goja.Value, encoding string) goja.ArrayBuffer {
-			return rt.NewArrayBuffer(encodeText(codeUnits(text), encoding))
-		},
-		"decode": func(buffer goja.ArrayBuffer, at, size int, encoding string) goja.Value {
-			return goja.StringFromUTF16(decodeText(buffer.Bytes()[at:at+size], encoding))
 		},
 	})
 }

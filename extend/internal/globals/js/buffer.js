@@ -1,6 +1,6 @@
-// Buffer for the embedded engine. The host provides the text encodings (see encoding.go).
+// Buffer. The host provides the text encodings (see encoding.go).
 
-function createBuffer(codec) {
+function create(codec) {
   const encodings = new Map(Object.entries({
     utf8: "utf8", "utf-8": "utf8", hex: "hex", base64: "base64", base64url: "base64url", ascii: "ascii",
     latin1: "latin1", binary: "latin1", utf16le: "utf16le", "utf-16le": "utf16le", ucs2: "utf16le", "ucs-2": "utf16le",
@@ -141,5 +141,5 @@ function createBuffer(codec) {
     swap64() { return swap(this, 8); },
   });
   define(Buffer.prototype, numberMethods());
-  return Buffer;
+  return { Buffer };
 }

@@ -1,4 +1,4 @@
-package sandbox
+package globals
 
 import (
 	"encoding/base64"
