@@ -36,7 +36,7 @@ type Event[T any] struct {
 // Project gives handler every event of a durable hook, once and in order: those stored so far
 // before the plugin is ready, then each new one. It runs in every process, and from the start on
 // every load, so use it to build state in memory. An error fails the load, or later on, is retried.
-// See [Snapshot].
+// See [Snapshot]. For this and Consume, a Hook[json.RawMessage] fits any hook of that name.
 func (h Hook[T]) Project(list *List, handler func(ctx context.Context, e Event[T]) error) *Handle {
 	label, _ := source.Func(handler)
 	return handle(hooklist.Project(list.view(), string(h), label, list.view().Place(source.Caller()), stored(handler)))

@@ -181,7 +181,7 @@ func TestLibrariesStayLight(t *testing.T) {
 	}
 	for line := range strings.Lines(string(out)) {
 		pkg, deps, _ := strings.Cut(line, " ")
-		for _, heavy := range []string{"sqlite", "nats-io/", "goja", "go.opentelemetry.io/", "spf13/cobra", "google.golang.org/grpc"} {
+		for _, heavy := range []string{"sqlite", "nats-io/", "goja", "esbuild", "go.opentelemetry.io/", "spf13/cobra", "google.golang.org/grpc"} {
 			if strings.Contains(deps, heavy) {
 				t.Errorf("%s depends on %s; move that code to a sub-package", pkg, heavy)
 			}

@@ -63,6 +63,7 @@ func runScripted(t *testing.T, children int, end os.Signal, flags ...string) {
 	}
 	tu.Equal(t, body(http.Get(url+"/hello/ada")), `{"message":"Hello, ada"}`)
 	tu.Equal(t, body(http.Get(url+"/visitors")), `["ada"]`)
+	tu.Equal(t, strings.HasSuffix(body(http.Get(url+"/link?to=https://EXAMPLE.com:443")), `"host":"example.com"}`), true)
 	tu.Equal(t, body(http.Post(url+"/total", "application/json", strings.NewReader("[10, 15]"))), `{"net":25,"tax":5}`)
 	tu.OK(t, cmd.Process.Signal(end))
 	for log.Scan() {

@@ -1,11 +1,11 @@
-// Package script loads plugins that are written in JavaScript. It runs them on goja, so nothing
+// Package script loads plugins that are written in JavaScript or TypeScript. It runs them on goja, so nothing
 // needs installing.
 //
 //	fx.New(app.Module(), script.Plugin).Run()
 //
-// An entry of config/plugin.yaml with a path then names a folder with a meta.json and an index.js:
+// An entry of config/plugin.yaml with a path then names a folder with a meta.json and an index.js or index.ts:
 //
-//	module.exports = function (app) {
+//	export default function (app) {
 //		app.http.get("/hello/:name", req => ({hi: req.params.name}))
 //	}
 //

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/dop251/goja"
 	"github.com/samber/lo"
@@ -67,12 +66,11 @@ func (s *script) registration(in goja.FunctionCall, function string) (name strin
 		Priority      int
 		Before, After names
 		Once, Async   bool
-		Timeout       *float64 // in milliseconds
+		Timeout       *duration
 	}
 	name, fn = s.text(in.Argument(0), usage), s.function(in.Argument(1), usage)
 	s.options(in.Argument(2), usage, &o)
-	list = s.List.At(s.place()).With(hooks.Priority(o.Priority), when(o.Once, hooks.Once()), when(o.Async, hooks.Async()),
-		when(o.Timeout != nil, hooks.Timeout(time.Duration(lo.FromPtr(o.Timeout)*float64(time.Millisecond)))))
+	list = s.List.At(s.place()).With(hooks.Priority(o.Priority), when(o.Once, hooks.Once()), when(o.Async, hooks.Async()), timeout(o.Timeout))
 	for _, plugin := range o.Before {
 		list = list.With(hooks.RunBefore(plugin))
 	}
@@ -114,13 +112,16 @@ func (s *script) ask(ctx context.Context, fn goja.Callable, value any, more func
 
 func (s *script) registerHook(in goja.FunctionCall) goja.Value {
 	name, fn, list := s.registration(in, "registerHook")
-	return s.handle(list.RegisterHook(name, func(ctx context.Context, payload any) error {
-		data, err := encode(payload)
-		if err != nil {
-			return err
-		}
-		return s.call(ctx, func() (goja.Value, error) { return fn(goja.Undefined(), s.fromJSON(data)) })
-	}))
+	return s.handle(list.RegisterHook(name, func(ctx context.Context, payload any) error { return s.tell(ctx, fn, payload) }))
+}
+
+// tell calls a script's function with a value, and doesn't look at its result.
+func (s *script) tell(ctx context.Context, fn goja.Callable, value any) error {
+	data, err := encode(value)
+	if err != nil {
+		return err
+	}
+	return s.call(ctx, func() (goja.Value, error) { return fn(goja.Undefined(), s.fromJSON(data)) })
 }
 
 func (s *script) registerFilter(in goja.FunctionCall) goja.Value {

@@ -45,9 +45,11 @@ func readRequest(c *fiber.Ctx) request {
 	return request{head, string(c.BodyRaw())}
 }
 
-// readBody gives the body as text, or with the argument "form", as a form's fields.
+// readBody gives the body as text, or parsed as "json" or as a "form".
 func (x *exchange) readBody(as string) goja.Value {
-	if as != "form" {
+	if as == "json" {
+		return x.vm.ParseText(x.request.body)
+	} else if as != "form" {
 		return x.rt.ToValue(x.request.body)
 	}
 	form, err := url.ParseQuery(x.request.body)

@@ -29,8 +29,7 @@ func TestLoadFailures(t *testing.T) {
 		"no function":  {files{"p/index.js": "exports.a = 1"}, script.ErrEntry, []string{"p/index.js exports no function"}},
 		"null":         {files{"p/index.js": "module.exports = null"}, script.ErrEntry, nil},
 		"syntax":       {files{"p/index.js": "\n\nlet = = 1\n\n"}, nil, []string{"SyntaxError", "(p/index.js:3)"}},
-		"unclosed":     {files{"p/index.js": "\nif (1) {\n"}, nil, []string{"SyntaxError", "ends too early", "(p/index.js:2)"}},
-		"ES module":    {files{"p/index.js": "export default () => {}"}, nil, []string{"SyntaxError", "module.exports"}},
+		"unclosed":     {files{"p/index.js": "\nif (1) {\n"}, nil, []string{"SyntaxError", "end of file", "(p/index.js:2)"}},
 		"top level":    {files{"p/index.js": "\nthrow new Error('early')"}, nil, []string{"early (p/index.js:2)"}},
 		"rejection":    {entry("await sleep(1)\nthrow new Error('no database')"), nil, []string{"no database (p/index.js:2)"}},
 		"in a module":  {with(entry("require('./b')"), files{"p/b.js": "\n\nnull.x"}), nil, []string{"TypeError", "(p/b.js:3)"}},
@@ -167,7 +166,7 @@ func TestRequireReadsInsideTheFolderOnly(t *testing.T) {
 		"fs": "no Node.js modules", "node:fs": "no Node.js modules", "./nothing": "does not exist",
 	}
 	if os.Symlink(filepath.Join("..", "secret.js"), filepath.Join(r.dir, "p", "link.js")) == nil {
-		refused["./link"] = "escapes"
+		refused["./link"] = "outside"
 	}
 	for spec, want := range refused {
 		if got := r.Get("/?m=" + spec).Body; !strings.Contains(got, want) {

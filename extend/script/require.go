@@ -1,134 +1,97 @@
 package script
 
 import (
-	"bytes"
+	_ "embed"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"path"
 	"path/filepath"
-	"regexp"
 	"strings"
 
 	"github.com/dop251/goja"
+	"github.com/samber/lo"
 
-	"github.com/tenonfx/tenon/extend/internal/js"
+	"github.com/tenonfx/tenon/plugin"
 )
+
+//go:embed import.js
+var importSource string
+
+// module is a file that has been required, or is being.
+type module struct {
+	*goja.Object
+	esm bool
+}
 
 // file returns what errors and the journal call a file of the plugin's.
 func (s *script) file(name string) string { return path.Join(filepath.Base(s.dir), name) }
 
-// require returns the exports of the module that spec names, for a file in the folder dir.
-func (s *script) require(dir, spec string) (goja.Value, error) {
-	// A root refuses what leads out of the folder, through a link too.
-	root, err := os.OpenRoot(s.dir)
+// require returns the exports of the module that spec names, for the file from. imported is set if that is an ES module.
+func (s *script) require(from, spec string, imported bool) (goja.Value, error) {
+	m, err := s.module(from, spec, imported)
 	if err != nil {
-		return nil, fmt.Errorf("require %q: %w", spec, err)
+		return nil, err
+	} else if !imported {
+		return m.Get("exports"), nil // unfinished, in a cycle
 	}
-	defer root.Close()
-	name, err := resolve(root.FS(), dir, spec)
+	view := s.own(importSource)
+	return view(nil, m.Get("exports"), s.rt.ToValue(spec), s.rt.ToValue(m.esm || isTypeScript(from)))
+}
+
+func (s *script) module(from, spec string, imported bool) (*module, error) {
+	name, hidden, err := s.resolver.resolve(path.Dir(from), spec, imported)
+	if err != nil && !strings.HasPrefix(spec, ".") {
+		if builtin := s.globals.Module(spec); builtin != nil {
+			return &module{Object: s.object(map[string]any{"exports": builtin})}, nil
+		}
+		err = fmt.Errorf(`%w; install it in the plugin's node_modules. Scripts have no Node.js modules but parts of crypto, buffer, url and util, `+
+			`and a file of your own starts with "./"`, err)
+	}
+	if hidden {
+		err = s.Self.Report(plugin.Finding{
+			Code: "package-exports", Subject: spec, At: s.place(), Fix: "use a path that its package.json has under exports",
+			Text: fmt.Sprintf("%s requires %q, which its package doesn't export. Node.js would refuse that", s.file(from), spec),
+		})
+	}
+	if m := s.modules[name]; m != nil && err == nil {
+		return m, nil
+	}
+	var source []byte
+	if err == nil {
+		source, err = s.resolver.read(name)
+	}
 	if err != nil {
-		return nil, fmt.Errorf("require %q: %w", spec, err)
+		return nil, fmt.Errorf("%s %q: %w", lo.Ternary(imported, "import", "require"), spec, err)
 	}
-	if module := s.modules[name]; module != nil {
-		return module.Get("exports"), nil // unfinished, in a cycle
-	}
-	source, err := root.ReadFile(name)
-	if err != nil {
-		return nil, fmt.Errorf("require %q: %w", spec, err)
-	}
-	module := s.object(map[string]any{"exports": s.rt.NewObject(), "id": s.file(name)})
-	s.modules[name] = module
-	if err := s.evaluate(module, name, bytes.TrimPrefix(source, []byte("\ufeff"))); err != nil {
+	m := &module{Object: s.object(map[string]any{"exports": s.rt.NewObject(), "id": s.file(name)})}
+	s.modules[name] = m
+	if err := s.evaluate(m, name, source); err != nil {
 		delete(s.modules, name)
 		return nil, err
 	}
-	return module.Get("exports"), nil
+	return m, nil
 }
 
-func (s *script) evaluate(module *goja.Object, name string, source []byte) error {
+func (s *script) evaluate(m *module, name string, source []byte) error {
 	file := s.file(name)
 	if path.Ext(name) == ".json" {
 		if err := json.Unmarshal(source, new(json.RawMessage)); err != nil {
 			return fmt.Errorf("%s: %w", file, err)
 		}
-		return module.Set("exports", s.fromJSON(source))
+		return m.Set("exports", s.fromJSON(source))
 	}
-	if bytes.HasPrefix(source, []byte("#!")) {
-		copy(source, "//")
-	}
-	// The head shares the file's first line, so that line numbers hold.
-	wrapped, err := s.vm.Run(file, "(function (exports, require, module, __filename, __dirname) {"+string(source)+"\n})")
-	if syntax, ok := err.(*js.Error); ok { //nolint:errorlint // only a syntax error comes as one
-		explainSyntax(syntax, source)
-	}
+	c, err := s.compile(name, source)
 	if err != nil {
 		return err
 	}
+	m.esm = c.esm
 	require := func(in goja.FunctionCall) goja.Value {
-		exports, err := s.require(path.Dir(name), s.text(in.Argument(0), "require(path)"))
+		exports, err := s.require(name, s.text(in.Argument(0), "require(path)"), c.esm)
 		s.check(err)
 		return exports
 	}
-	exports := module.Get("exports")
-	_, err = s.function(wrapped, file)(exports, exports, s.rt.ToValue(require), module, s.rt.ToValue(file), s.rt.ToValue(path.Dir(file)))
+	exports := m.Get("exports")
+	meta := s.object(map[string]any{"url": "file:///" + file, "filename": file, "dirname": path.Dir(file)})
+	_, err = s.function(c.fn, file)(exports, exports, s.rt.ToValue(require), m.Object, meta.Get("filename"), meta.Get("dirname"), meta)
 	return err
-}
-
-var errOutside = errors.New("it is outside the plugin's folder, and require reads only inside")
-
-// resolve finds a module as Node.js does, but without "exports" and built-in modules.
-func resolve(files fs.FS, dir, spec string) (string, error) {
-	if path.IsAbs(spec) || filepath.VolumeName(spec) != "" {
-		return "", errOutside
-	}
-	first, _, _ := strings.Cut(spec, "/")
-	if first == "." || first == ".." {
-		if name, err := find(files, path.Join(dir, spec)); !errors.Is(err, fs.ErrNotExist) {
-			return name, err
-		}
-		return "", fmt.Errorf("%w in the plugin's folder", fs.ErrNotExist)
-	}
-	for ; !strings.HasPrefix(spec, "node:"); dir = path.Dir(dir) {
-		if name, err := find(files, path.Join(dir, "node_modules", spec)); !errors.Is(err, fs.ErrNotExist) {
-			return name, err
-		} else if dir == "." {
-			break
-		}
-	}
-	return "", fmt.Errorf(`%w in the plugin's node_modules; scripts have no Node.js modules, and a file of your own starts with "./"`, fs.ErrNotExist)
-}
-
-func find(files fs.FS, name string) (string, error) {
-	if !fs.ValidPath(name) {
-		return "", errOutside
-	}
-	candidates := []string{name, name + ".js", name + ".json"}
-	var manifest struct{ Main string }
-	if data, err := fs.ReadFile(files, path.Join(name, "package.json")); err == nil && json.Unmarshal(data, &manifest) == nil && manifest.Main != "" {
-		main := path.Join(name, manifest.Main)
-		candidates = append(candidates, main, main+".js", path.Join(main, entry))
-	}
-	for _, candidate := range append(candidates, path.Join(name, entry)) {
-		if info, err := fs.Stat(files, candidate); err == nil && info.Mode().IsRegular() {
-			return candidate, nil
-		} else if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return "", err
-		}
-	}
-	return "", fs.ErrNotExist
-}
-
-var moduleStatement = regexp.MustCompile(`^\s*(import|export)\b`)
-
-// explainSyntax rewords the errors that are about the wrapper of a file, or come of it.
-func explainSyntax(e *js.Error, source []byte) {
-	lines := bytes.Split(bytes.TrimRight(source, "\r\n"), []byte("\n"))
-	if e.Line > len(lines) {
-		e.Line, e.Message = len(lines), "the file ends too early, or its brackets don't match"
-	} else if e.Line > 0 && moduleStatement.Match(lines[e.Line-1]) {
-		e.Message += "; scripts are CommonJS, so use require and module.exports"
-	}
 }

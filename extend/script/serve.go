@@ -52,16 +52,12 @@ func (s *script) serve(fn goja.Value, middleware bool) fiber.Handler {
 
 func (x *exchange) run(ctx context.Context, fn goja.Value) (answer, error) {
 	return js.Await(from(ctx), x.vm, func(rt *goja.Runtime) (goja.Value, error) {
-		if x.glue == nil {
-			glue, err := x.vm.Run(js.HostFile, serveSource)
-			x.check(err)
-			x.glue = x.function(glue, js.HostFile)
-		}
 		forward := goja.Undefined()
 		if x.next != nil {
 			forward = rt.ToValue(x.forward)
 		}
-		return x.glue(goja.Undefined(), fn, x.fromJSON(x.request.head), rt.ToValue(x.readBody), forward)
+		return x.own(serveSource)(goja.Undefined(), fn, x.fromJSON(x.request.head), rt.ToValue(x.readBody), forward,
+			rt.ToValue(x.vm.Waiting), rt.ToValue(x.settings.TimeLimit.Milliseconds()))
 	}, x.readAnswer)
 }
 

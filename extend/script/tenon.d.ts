@@ -1,11 +1,21 @@
-// Types for Tenon's script plugins. Copy this file beside index.js, and write:
+// Types for Tenon's script plugins. Copy this file beside the entry. In index.ts, write:
+//
+//   import type { App } from "./tenon";
+//   export default function (app: App) { ... }
+//
+// and in index.js:
 //
 //   /** @type {import("./tenon").Plugin} */
 //   module.exports = function (app) { ... }
+//
+// An integer that a number would round arrives as a bigint.
 
 type Awaitable<T> = T | Promise<T>;
 
-/** What index.js exports. A throw or a rejection fails the load. */
+/** Milliseconds, or text such as "90s". */
+export type Duration = number | string;
+
+/** What the entry exports. A throw or a rejection fails the load. */
 export type Plugin = (app: App) => Awaitable<void | { remove?(): unknown }>;
 
 /** One registration. Unload removes those that are left. */
@@ -32,8 +42,46 @@ export interface HandlerOptions {
 	before?: string | string[];
 	after?: string | string[];
 	once?: boolean;
-	/** In milliseconds. */
-	timeout?: number;
+	timeout?: Duration;
+}
+
+/** A job needs one of cron, every and immediate. */
+export interface JobOptions {
+	cron?: string;
+	zone?: string;
+	every?: Duration;
+	/** "worker", which is the default, "all", or the name of a strategy. */
+	type?: string;
+	immediate?: boolean;
+	overlap?: boolean;
+	env?: string | string[];
+	disable?: boolean;
+}
+
+/** One stored emit of a durable hook. */
+export interface Event<T = any> {
+	id: string;
+	seq: number;
+	time: string;
+	version: number;
+	payload: T;
+}
+
+export interface ProjectionOptions<State = any> {
+	timeout?: Duration;
+	/** The name of its snapshot. It goes with save and restore. */
+	snapshot?: string;
+	version?: number;
+	save?(): Awaitable<State>;
+	restore?(state: State): unknown;
+}
+
+export interface ConsumerOptions<T = any> {
+	timeout?: Duration;
+	maxAttempts?: number;
+	/** How many events it works on at once. It goes with key. */
+	lanes?: number;
+	key?(payload: T): unknown;
 }
 
 export interface App {
@@ -57,6 +105,12 @@ export interface App {
 	queryFirst<Out = any>(name: string, value?: unknown): Promise<Out | undefined>;
 	queryAll<Out = any>(name: string, value?: unknown): Promise<Out[]>;
 	doCall<In = any, Out = any>(name: string, value: In, core: (value: In) => Awaitable<Out>): Promise<Out>;
+	/** The handler gets every event of a durable hook, from the first, on each load. */
+	project<T = any, State = any>(hook: string, handler: (event: Event<T>) => unknown, options?: ProjectionOptions<State>): Handle;
+	/** The handler gets each event at least once, in one process. Its place is stored under name. */
+	consume<T = any>(hook: string, name: string, handler: (event: Event<T>) => unknown, options?: ConsumerOptions<T>): Handle;
+	/** The plugin must depend on "schedule". */
+	addJob(name: string, handler: () => unknown, options: JobOptions): Handle;
 	/** A service that a Go plugin has exposed. It is looked up on each call. */
 	service<T = Record<string, (argument?: unknown) => Promise<any>>>(name: string): T;
 	readonly config: Config;
@@ -119,13 +173,15 @@ export interface Response {
 	json(value: unknown): this;
 	/** Sends a string as text, and all else as JSON. Returning the value does the same. */
 	send(value: unknown): this;
+	end(text?: string): this;
+	sendStatus(code: number): this;
 	redirect(url: string, code?: number): this;
 }
 
 export type Handler = (req: Request, res: Response) => unknown;
 
-/** One that ends without calling next() has answered the request. */
-export type Middleware = (req: Request, res: Response, next: () => Promise<void>) => unknown;
+/** One that ends without calling next() has answered the request. With a reason, next refuses it. */
+export type Middleware = (req: Request, res: Response, next: (reason?: unknown) => Promise<void>) => unknown;
 
 export interface MiddlewareOptions {
 	match?: string | string[];

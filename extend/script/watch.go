@@ -1,9 +1,10 @@
 package script
 
 import (
-	"os"
 	"path/filepath"
 	"slices"
+
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/extend/internal/follow"
 )
@@ -11,7 +12,7 @@ import (
 // followSaves leaves out the folders of other loaders.
 func followSaves(needs follow.Needs, set settings) error {
 	return follow.Saves(needs, set.Watch, func(dir string, changed []string) bool {
-		_, err := os.Stat(filepath.Join(dir, entry))
-		return err == nil || slices.Contains(changed, filepath.Join(dir, entry))
+		_, ok := entryOf(dir)
+		return ok || lo.SomeBy(entries(), func(name string) bool { return slices.Contains(changed, filepath.Join(dir, name)) })
 	})
 }

@@ -70,6 +70,10 @@ func (s *script) close(ctx context.Context) error {
 	case <-ctx.Done():
 	}
 	s.vm.Close()
+	s.resolver.context.Dispose()
+	if s.release != nil {
+		s.release()
+	}
 	return nil
 }
 

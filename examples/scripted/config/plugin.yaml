@@ -1,2 +1,4 @@
 hello:
   path: plugins/hello
+links:
+  path: plugins/links

@@ -15,6 +15,7 @@ type call struct {
 	ctx   context.Context
 	ended atomic.Bool
 	done  chan error
+	async int // how many of its Asyncs have not settled; it belongs to the loop
 }
 
 // end reports whether the caller was still there to be told.
@@ -114,11 +115,13 @@ func (vm *VM) Async(fn func(ctx context.Context) (json.RawMessage, error)) goja.
 	c, failure := vm.current, vm.newError() // made now, while the stack shows the script's line
 	ctx, cancel := context.WithCancel(context.WithoutCancel(vm.Context()))
 	stop := context.AfterFunc(vm.ctx, cancel)
+	c.count(1)
 	go func() {
 		defer stop()
 		defer cancel()
 		data, err := recovering(ctx, fn)
 		vm.post(job{c, func() error {
+			c.count(-1)
 			var v goja.Value
 			if err == nil {
 				v, err = vm.Parse(data)

@@ -23,9 +23,6 @@ import (
 
 // A plugin in a subprocess uses its parent's list. This file is the child's end, and mirror.go the parent's.
 
-// Raw is a stored payload that is not decoded. Like any, it fits every hook.
-type Raw struct{ json.RawMessage }
-
 // farSpec is an insert, a handler or a listener on its way to the parent. Its functions are names on the link.
 type farSpec struct {
 	Kind            Kind

@@ -2,6 +2,7 @@ package hooklist
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"reflect"
@@ -136,7 +137,7 @@ func (v *View) attach(l *listener, typ shape) error {
 		return &missing{v, l.Stream}
 	case in.codec == nil:
 		return fmt.Errorf("%w: %s inserts %q without hooks.Durable()", ErrNotDurable, in.effect.Where(), l.Stream)
-	case !typ.fits(in.shape):
+	case !typ.fits(in.shape) && typ.in != reflect.TypeFor[json.RawMessage](): // that takes any as it is stored
 		return mismatch(typ, in)
 	}
 	if l.Step.Type == "consumer" {

@@ -64,7 +64,7 @@ func (m *Mirror) with(f farTraits) *View {
 		t.Priority, t.Before, t.After, t.Once, t.Async, t.Timeout = f.Priority, f.Before, f.After, f.Once, f.Async, f.Timeout
 		t.MaxAttempts, t.Lanes = f.MaxAttempts, f.Lanes
 		if f.Key != "" {
-			t.KeyType = reflect.TypeFor[Raw]()
+			t.KeyType = reflect.TypeFor[json.RawMessage]()
 			// A key that cannot be had puts the event in any lane. Its handler then fails for the same reason.
 			t.Key = func(payload any) string {
 				key, _ := link.Call[string](ctx, m.Link, f.Key, payload)
@@ -82,9 +82,9 @@ func (m *Mirror) with(f farTraits) *View {
 	}}})
 }
 
-func (m *Mirror) listener(fn string) func(context.Context, store.Event, Raw) error {
-	return func(ctx context.Context, e store.Event, payload Raw) error {
-		e.Payload = payload.RawMessage
+func (m *Mirror) listener(fn string) func(context.Context, store.Event, json.RawMessage) error {
+	return func(ctx context.Context, e store.Event, payload json.RawMessage) error {
+		e.Payload = payload
 		return link.Do(ctx, m.Link, fn, e)
 	}
 }

@@ -49,7 +49,7 @@ func (s shape) fits(other shape) bool {
 // fits reports whether a handler and a hook agree on a type.
 func fits(a, b reflect.Type) bool {
 	loose := reflect.TypeFor[any]()
-	return a == b || a == loose || b == loose || a == reflect.TypeFor[Raw]()
+	return a == b || a == loose || b == loose
 }
 
 func (s shape) types() string {

@@ -13,7 +13,7 @@ function create(host) {
 
   function digest(algorithm, data, key) {
     const sum = host.digest(`${algorithm}`, data, key ?? data, key !== undefined);
-    if (!sum) throw new Error(`Digest method not supported: the embedded engine has ${have}, and not ${algorithm}`);
+    if (!sum) throw new (key ? TypeError : Error)(`Digest method not supported: the embedded engine has ${have}, and not ${algorithm}`);
     return sum;
   }
 
@@ -63,7 +63,7 @@ function create(host) {
 
   function hasher(algorithm, key, pieces) {
     const open = () => { if (!pieces) throw new Error("Digest already called"); };
-    digest(algorithm, Buffer.alloc(0));
+    digest(algorithm, Buffer.alloc(0), key);
     return {
       update(data, encoding) {
         open();
