@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
+	"os"
 	"path/filepath"
+	"syscall"
 	"time"
 
 	"github.com/fsnotify/fsnotify"
@@ -22,6 +24,7 @@ type Tree struct {
 	roots    []string
 	debounce time.Duration
 	last     snapshot
+	watched  map[string]fs.FileInfo
 }
 
 // NewTree begins to watch paths, which need not exist yet. Close it when done.
@@ -46,23 +49,28 @@ func NewTree(debounce time.Duration, paths ...string) (*Tree, error) {
 
 // look scans until it has found no new folder, so that no file slips into one before it is watched.
 func (t *Tree) look() (snapshot, error) {
-	for watched := map[string]bool{}; ; {
+	for again := false; ; again = true {
 		s := scan(t.roots)
+		settled := again && maps.EqualFunc(s.dirs, t.watched, os.SameFile)
+		// These go first: a folder that has moved would keep its watch, under the old name.
+		for dir, was := range t.watched {
+			if !os.SameFile(was, s.dirs[dir]) {
+				_ = t.notify.Remove(dir) // it may have gone by itself
+			}
+		}
+		t.watched = s.dirs
 		for dir := range s.dirs {
-			// Added again each time: a folder of the same name may be a new one.
-			if err := t.notify.Add(dir); err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrPermission) {
+			// Added again each time: a new folder may have the name and the number of an old one.
+			err := t.notify.Add(dir)
+			// A folder on the way may be of a kind that cannot be watched, which must not cost the rest.
+			matters := s.whole[dir] || errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EMFILE)
+			if err != nil && matters && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrPermission) {
 				return s, fmt.Errorf("watch %s: %w; on Linux, see fs.inotify.max_user_watches", dir, err)
 			}
 		}
-		if maps.Equal(s.dirs, watched) {
-			for _, dir := range t.notify.WatchList() {
-				if !s.dirs[dir] {
-					_ = t.notify.Remove(dir) // it may have gone by itself
-				}
-			}
+		if settled {
 			return s, nil
 		}
-		watched = s.dirs
 	}
 }
 
@@ -111,8 +119,12 @@ func (t *Tree) awaitQuiet(ctx context.Context) (map[string]bool, error) {
 		if !open {
 			return nil, fsnotify.ErrClosed
 		}
+		name := filepath.Clean(e.Name)
+		if e.Name != "" && !t.last.concerns(name) {
+			continue
+		}
 		if e.Has(fsnotify.Write) {
-			written[e.Name] = true
+			written[name] = true
 		}
 		if quiet = time.After(t.debounce); overdue == nil {
 			overdue = time.After(maxDelays * t.debounce)
