@@ -77,6 +77,9 @@ func (j Jobs) Add(def Job) *hooks.Handle {
 	if err != nil {
 		return j.Self.Refuse("job", def.Name, fmt.Errorf("%w: %w", ErrInvalid, err))
 	}
+	if err := j.review(o); err != nil {
+		return j.Self.Refuse("job", def.Name, err)
+	}
 	o.Owner, o.Since, o.Started = j.Self.Name(), time.Now(), cluster.Started(j.Self)
 	entry := added.Add(j.Self, def.Name, &job{offer: o, owner: j, overlap: def.Overlap, run: def.Run})
 	if err := entry.Err(); err != nil {
