@@ -42,21 +42,7 @@ func (m *Modules) install(ctx context.Context, r *request, version string) (entr
 
 // assemble installs into dir, checks what came, and only then runs the scripts that are allowed.
 func (m *Modules) assemble(ctx context.Context, r *request, dir string, e *entry) error {
-	err := writeJSON(filepath.Join(dir, "package.json"), map[string]any{
-		"private":      true,
-		"dependencies": map[string]string{e.Name: e.Version},
-		// Newer versions of npm keep a list of their own.
-		"allowScripts": lo.SliceToMap(m.set.AllowScripts, func(name string) (string, bool) { return name, true }),
-	})
-	if err != nil {
-		return err
-	}
-	err = m.npm(ctx, r, dir, nil, "install", "--no-audit", "--no-fund", "--install-strategy=hoisted",
-		"--save", "--package-lock", "--package-lock-only=false", "--lockfile-version=3", "--omit-lockfile-registry-resolved",
-		"--allow-git=none", "--allow-remote=none", "--allow-file=none", "--allow-directory=none",
-		// An npm too old for those would run a git dependency's scripts, whatever ignore-scripts says.
-		"--git=git-dependencies-are-not-allowed")
-	if err != nil {
+	if err := m.download(ctx, r, dir, e); err != nil {
 		return err
 	}
 	if err := inspect(dir, e); err != nil {

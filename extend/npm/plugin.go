@@ -39,14 +39,15 @@ const (
 )
 
 type settings struct {
-	Mode         Mode
-	AllowList    []string
-	DenyList     []string
-	AllowScripts []string
-	PackageJSON  bool `config:"packageJson"`
-	Command      string
-	Env          map[string]string
-	Timeout      time.Duration
+	Mode          Mode
+	AllowList     []string
+	DenyList      []string
+	AllowScripts  []string
+	AllowTarballs []string
+	PackageJSON   bool `config:"packageJson"`
+	Command       string
+	Env           map[string]string
+	Timeout       time.Duration
 }
 
 func (s settings) Validate() error {
@@ -59,6 +60,9 @@ func (s settings) Validate() error {
 		if !validName(name) {
 			return fmt.Errorf("allowScripts has %q; write the name of a package, without a version or a pattern", name)
 		}
+	}
+	if _, err := parsePlaces(s.AllowTarballs); err != nil {
+		return err
 	}
 	if s.Command == "" {
 		return errors.New("command is empty; write npm, or the path to it")

@@ -36,11 +36,13 @@ func TestModeDependsOnTheSectionBeingThere(t *testing.T) {
 func TestBadSettings(t *testing.T) {
 	t.Parallel()
 	for want, set := range map[string]object{
-		`mode is "always"`:       {"mode": "always"},
-		`denyList has "*"`:       {"denyList": []string{"*"}},
-		"allowList has an empty": {"allowList": []string{""}},
-		`allowScripts has "a@1"`: {"allowScripts": []string{"a@1"}},
-		"timeout is 0s":          {"timeout": "0s"},
+		`mode is "always"`:         {"mode": "always"},
+		`denyList has "*"`:         {"denyList": []string{"*"}},
+		"allowList has an empty":   {"allowList": []string{""}},
+		`allowScripts has "a@1"`:   {"allowScripts": []string{"a@1"}},
+		"entry 1 of allowTarballs": {"allowTarballs": []string{"files.example"}},
+		"entry 2 of allowTarballs": {"allowTarballs": []string{"https://a.example", "https://u:p@b.example"}},
+		"timeout is 0s":            {"timeout": "0s"},
 	} {
 		_, err := apptest.Try(t, npm.Plugin, apptest.Set("externalModules", set))
 		testutil.Fails(t, err, nil, want)

@@ -52,6 +52,8 @@ func (m *Modules) npm(ctx context.Context, r *request, dir string, stdout io.Wri
 		return nil
 	case code == "E404" || code == "ETARGET":
 		return fmt.Errorf("%w:\n%s", ErrNotFound, tail)
+	case code == "EALLOWREMOTE":
+		return fmt.Errorf("%w: a dependency or a tarball is not from the registry; %s:\n%s", ErrRefused, tarballHint, tail)
 	case strings.HasPrefix(code, "EALLOW") && code != "EALLOWSCRIPTS":
 		return fmt.Errorf("%w: a dependency is not from the registry:\n%s", ErrRefused, tail)
 	}
