@@ -75,6 +75,9 @@ func (b *Boot) Configure(payloads []any) (err error) {
 	}
 	b.inventory.sets = store.Sets()
 	b.applyCore(store)
+	if err := b.applyStartTimeout(store); err != nil {
+		return err
+	}
 	if err := b.front.Configure(store, payloads); err != nil {
 		return err
 	}

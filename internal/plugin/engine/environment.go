@@ -39,7 +39,15 @@ type environment struct {
 type hostConfig struct {
 	kernel.Timeouts
 	kernel.Policy
-	RunDir string `env:"TENON_RUN_DIR"`
+	StartTimeout time.Duration `env:"TENON_START_TIMEOUT"` // zero leaves it to fx.StartTimeout
+	RunDir       string        `env:"TENON_RUN_DIR"`
+}
+
+func (c hostConfig) Validate() error {
+	if c.StartTimeout < 0 {
+		return errors.New("startTimeout must not be below zero")
+	}
+	return c.Timeouts.Validate()
 }
 
 // journalConfig is the "journal" section.

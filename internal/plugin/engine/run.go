@@ -27,11 +27,16 @@ func (b *Boot) Start(ctx context.Context) error {
 	if stopping := b.env.role.Stopping; stopping != nil {
 		defer context.AfterFunc(stopping, cancel)()
 	}
+	began := time.Now()
 	err := b.start(steps)
 	if err == nil {
 		b.turn.state.Store(running)
 		<-b.turn.held
 		return nil
+	}
+	if errors.Is(steps.Err(), context.DeadlineExceeded) {
+		err = fmt.Errorf("%w; the start as a whole ran out of time after %v: raise host.startTimeout (TENON_START_TIMEOUT), "+
+			"or if that is not set, fx.StartTimeout in a Go main", err, time.Since(began).Round(time.Millisecond))
 	}
 	undone := make(chan error, 1)
 	go func() { undone <- b.close(context.Background(), err) }()

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/base/directive"
+	"github.com/tenonfx/tenon/internal/base/peek"
 	"github.com/tenonfx/tenon/internal/base/suggest"
 	"github.com/tenonfx/tenon/internal/config/settings"
 	"github.com/tenonfx/tenon/internal/kernel/logs"
@@ -47,6 +49,20 @@ func (b *Boot) applyCore(store *settings.Store) {
 	if log, ok := valid[logs.Config](store, b.env.log); ok && len(directive.Of[LogHandler](b.main.payloads)) == 0 {
 		b.logs.SetBase(log.Handler(lo.LastOr(directive.Of[LogOutput](b.main.payloads), &LogOutput{os.Stderr})))
 	}
+}
+
+// applyStartTimeout gives the setting to fx, from which Run, a master's child and a test all take the limit.
+func (b *Boot) applyStartTimeout(store *settings.Store) error {
+	host, _ := valid[hostConfig](store, b.env.host)
+	if host.StartTimeout == 0 {
+		return nil
+	}
+	limit := peek.StartTimeout(b.shutdowner)
+	if limit == nil {
+		return errors.New("config host.startTimeout cannot be applied with this version of fx; use fx.StartTimeout")
+	}
+	*limit = host.StartTimeout
+	return nil
 }
 
 // openJournal comes before any plugin's code, so that a boot which hangs is on disk.

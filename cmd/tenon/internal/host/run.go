@@ -19,7 +19,8 @@ func runCommand() *cobra.Command {
 		Use:   "run [DIR]",
 		Short: "Serve a folder of script plugins and functions, with the bundled plugins",
 		Long: "Serve a folder of script plugins and functions, with the bundled plugins.\n\n" +
-			"It listens on TENON_HTTP_ADDR, by default 127.0.0.1:7001. The console is on TENON_ADMIN_ADDR, by default 127.0.0.1:7002.",
+			"It listens on TENON_HTTP_ADDR, by default 127.0.0.1:7001. The console is on TENON_ADMIN_ADDR, by default 127.0.0.1:7002.\n" +
+			"A start that needs more than 12 seconds needs host.startTimeout in config, or TENON_START_TIMEOUT, such as 2m.",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: folderArg,
 		RunE: func(cmd *cobra.Command, args []string) error {
