@@ -11,8 +11,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/caarlos0/env/v10"
-
 	"github.com/tenonfx/tenon/internal/config/document"
 )
 
@@ -82,55 +80,60 @@ func (b *binding) readTag(prefix string) error {
 }
 
 // read turns a variable's text into a node.
-//
-// env is shown this one variable, and only splits it into strings. Given the section itself it
-// would lay envDefault over the files, hold an int to 32 bits, and quote secrets in its errors.
-func (b *binding) read(text, where string, vars *Vars) (*document.Node, error) {
+func (b *binding) read(text, where string, vars *Vars) (node *document.Node, err error) {
 	if b.expand {
 		text = os.Expand(text, vars.Get)
 	}
-	shape := reflect.TypeFor[string]()
-	if t := document.Indirect(b.field.Type); t.Kind() == reflect.Map && !document.IsScalar(t) {
-		shape = reflect.TypeFor[map[string]string]()
-	} else if !document.IsScalar(t) {
-		shape = reflect.TypeFor[[]string]()
-	}
 	if b.file {
-		var err error
 		text, err = readFile(text)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", where, err)
 		}
 	}
-	between, within := cmp.Or(b.field.Tag.Get("envSeparator"), ","), cmp.Or(b.field.Tag.Get("envKeyValSeparator"), ":")
-	tag := fmt.Sprintf(`env:"V" envSeparator:%q envKeyValSeparator:%q`, between, within)
-	holder := reflect.New(reflect.StructOf([]reflect.StructField{{Name: "V", Type: shape, Tag: reflect.StructTag(tag)}}))
-	if env.ParseWithOptions(holder.Interface(), env.Options{Environment: map[string]string{"V": text}}) != nil {
-		return nil, fmt.Errorf("%s: want pairs as in a%[2]s1%[3]sb%[2]s2, with one %[2]q in each", where, within, between)
-	}
-
-	scalar := func(text string) *document.Node {
-		return &document.Node{Kind: document.Scalar, Text: text, File: where}
-	}
-	node := scalar("")
-	switch parsed := holder.Elem().Field(0).Interface().(type) {
-	case string:
-		node.Text = parsed
-	case []string:
-		node.Kind = document.List
-		for _, item := range parsed {
-			node.Items = append(node.Items, scalar(strings.TrimSpace(item)))
-		}
-	case map[string]string:
-		node.Kind = document.Map
-		for _, key := range slices.Sorted(maps.Keys(parsed)) {
-			node.Put(strings.TrimSpace(key), scalar(strings.TrimSpace(parsed[key])))
-		}
+	node, err = b.split(text, where)
+	if err != nil {
+		return nil, err
 	}
 	node = b.typed(node)
 	node.MarkSecrets(b.name, nil)
 	if b.file {
 		node.MarkSecrets("secret", nil)
+	}
+	return node, nil
+}
+
+// split makes a list or a map of text, if the field is one. A key ends at the first separator, so a value can be a URL.
+func (b *binding) split(text, where string) (*document.Node, error) {
+	scalar := func(text string) *document.Node {
+		return &document.Node{Kind: document.Scalar, Text: text, File: where}
+	}
+	t := document.Indirect(b.field.Type)
+	if document.IsScalar(t) {
+		return scalar(text), nil
+	}
+	between, within := cmp.Or(b.field.Tag.Get("envSeparator"), ","), cmp.Or(b.field.Tag.Get("envKeyValSeparator"), ":")
+	var items []string
+	if text != "" {
+		items = strings.Split(text, between)
+	}
+	if t.Kind() != reflect.Map {
+		list := &document.Node{Kind: document.List, File: where}
+		for _, item := range items {
+			list.Items = append(list.Items, scalar(strings.TrimSpace(item)))
+		}
+		return list, nil
+	}
+	pairs := map[string]string{}
+	for _, item := range items {
+		key, value, found := strings.Cut(item, within)
+		if !found {
+			return nil, fmt.Errorf("%s: want pairs as in a%[2]s1%[3]sb%[2]s2, with a %[2]q in each", where, within, between)
+		}
+		pairs[key] = value
+	}
+	node := &document.Node{Kind: document.Map, File: where}
+	for _, key := range slices.Sorted(maps.Keys(pairs)) {
+		node.Put(strings.TrimSpace(key), scalar(strings.TrimSpace(pairs[key])))
 	}
 	return node, nil
 }

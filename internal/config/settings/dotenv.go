@@ -1,20 +1,25 @@
 package settings
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"strings"
 	"unicode"
 
+	"github.com/samber/lo"
+
 	"github.com/tenonfx/tenon/internal/config/document"
+	"github.com/tenonfx/tenon/internal/kernel"
 )
 
 // dotenv reads a .env file. Its errors give lines and never quote the text, which is mostly secrets.
 type dotenv struct {
-	vars     *Vars
-	rest     string
-	expanded int // bytes that ${NAME} has added
+	vars      *Vars
+	backticks bool // they quote a value that spans lines
+	rest      string
+	name      string // of the variable that is being read
+	line      int    // where that begins
+	expanded  int    // bytes that ${NAME} has added
 }
 
 func (v *Vars) parseDotenv(data []byte) error {
@@ -22,19 +27,37 @@ func (v *Vars) parseDotenv(data []byte) error {
 	if err != nil {
 		return err
 	}
-	v.file = map[string]variable{}
-	p := &dotenv{vars: v, rest: text}
-	for line := 1; p.rest != ""; {
+	// Apps rely on backticks as plain text, so they quote only in a file that has no other reading.
+	if (&dotenv{vars: v, rest: text}).parse() == nil {
+		return nil
+	}
+	return (&dotenv{vars: v, rest: text, backticks: true}).parse()
+}
+
+func (p *dotenv) parse() error {
+	p.vars.file, p.vars.doubts = map[string]variable{}, nil
+	for p.line = 1; p.rest != ""; {
 		before := p.rest
-		if err := p.statement(line); err != nil {
-			return fmt.Errorf("%s:%d: %w", dotenvName, line, err)
+		if err := p.statement(); err != nil {
+			return fmt.Errorf("%s:%d: %w", dotenvName, p.line, err)
 		}
-		line += strings.Count(before[:len(before)-len(p.rest)], "\n")
+		p.line += strings.Count(before[:len(before)-len(p.rest)], "\n")
 	}
 	return nil
 }
 
-func (p *dotenv) statement(line int) error {
+// doubt notes a finding about the variable that is being read.
+func (p *dotenv) doubt(code, text, fix string) {
+	f := kernel.Finding{
+		Code: code, Subject: p.name, At: fmt.Sprintf("%s:%d", dotenvName, p.line),
+		Text: variable{line: p.line}.where(p.name) + " " + text, Fix: fix,
+	}
+	if lo.LastOrEmpty(p.vars.doubts) != f {
+		p.vars.doubts = append(p.vars.doubts, f)
+	}
+}
+
+func (p *dotenv) statement() error {
 	row, next, _ := strings.Cut(p.rest, "\n")
 	if isBlank(row) {
 		p.rest = next
@@ -52,12 +75,12 @@ func (p *dotenv) statement(line int) error {
 	if first, ok := p.vars.file[name]; ok {
 		return fmt.Errorf("duplicate variable %s: line %d already sets it; keep one", name, first.line)
 	}
-	p.rest = p.rest[len(left)+1:]
+	p.name, p.rest = name, p.rest[len(left)+1:]
 	value, err := p.value()
 	if err != nil {
 		return fmt.Errorf("variable %s: %w", name, err)
 	}
-	p.vars.file[name] = variable{value, line}
+	p.vars.file[name] = variable{value, p.line}
 	return nil
 }
 
@@ -66,12 +89,19 @@ func (p *dotenv) value() (string, error) {
 	if strings.HasPrefix(start, "“") || strings.HasPrefix(start, "‘") {
 		return "", errors.New(`the value starts with a curly quote; use " or '`)
 	}
+	if inner, rest, ok := cutBackticks(start); ok {
+		if p.backticks && strings.Contains(inner, "\n") {
+			p.rest = rest
+			return inner, nil
+		}
+		p.doubt("dotenv-backticks", "is in backticks, which don't quote it here and stay in its value", `quote it with ' or "`)
+	}
 	if start == "" || start[0] != '"' && start[0] != '\'' {
 		var row string
 		row, p.rest, _ = strings.Cut(p.rest, "\n")
 		row, _, _ = strings.Cut(row, " #")
 		row, _, _ = strings.Cut(row, "\t#")
-		return p.expand(strings.TrimSpace(row), false)
+		return p.expand(strings.TrimSpace(row), false, 0)
 	}
 	quote, end := start[0], 1
 	for ; end < len(start) && start[end] != quote; end++ {
@@ -90,43 +120,28 @@ func (p *dotenv) value() (string, error) {
 	if quote == '\'' {
 		return start[1:end], nil
 	}
-	return p.expand(start[1:end], true)
+	return p.expand(start[1:end], true, 0)
 }
 
-// expand replaces ${NAME} and ${NAME:-fallback}. A bare $ stays, because passwords have them.
-func (p *dotenv) expand(text string, escapes bool) (string, error) {
-	const escaped, meant = `nrt"\$`, "\n\r\t\"\\$"
-	var out strings.Builder
-	for text != "" {
-		if escapes && len(text) > 1 && text[0] == '\\' {
-			if i := strings.IndexByte(escaped, text[1]); i >= 0 {
-				out.WriteByte(meant[i])
-				text = text[2:]
-				continue
-			}
-		}
-		if !strings.HasPrefix(text, "${") {
-			out.WriteByte(text[0])
-			text = text[1:]
+// cutBackticks returns what is between the backticks of a value that the dotenv package would take as quoted, and the lines after it.
+func cutBackticks(text string) (inner, rest string, ok bool) {
+	if !strings.HasPrefix(text, "`") {
+		return "", "", false
+	}
+	for end := 1; end < len(text); end++ {
+		if text[end] != '`' {
 			continue
 		}
-		reference, rest, closed := strings.Cut(text[2:], "}")
-		name, fallback, hasFallback := strings.Cut(reference, ":-")
-		_, inFile := p.vars.file[name]
-		_, inProcess := p.vars.process[name]
-		if !closed || !isName(name) || !inFile && !inProcess && !hasFallback {
-			return "", errors.New("${...} names no variable that is set by now; " +
-				"write ${NAME:-fallback}, or use single quotes to keep the text")
+		tail := strings.TrimLeft(text[end+1:], " \t")
+		if tail == "" || tail[0] == '\n' || tail[0] == '#' {
+			_, rest, _ = strings.Cut(tail, "\n")
+			return text[1:end], rest, true
 		}
-		value := cmp.Or(p.vars.Get(name), fallback)
-		p.expanded += len(value)
-		if p.expanded > document.MaxSize {
-			return "", fmt.Errorf("%w: ${...} expands to more than %d MiB", document.ErrLimit, document.MaxSize>>20)
+		if text[end-1] != '\\' {
+			break
 		}
-		out.WriteString(value)
-		text = rest
 	}
-	return out.String(), nil
+	return "", "", false
 }
 
 func isBlank(row string) bool {

@@ -97,7 +97,7 @@ func Load(in Input) (*Store, error) {
 
 func load(in Input) (*Store, error) {
 	s := &Store{
-		dir: in.Dir, env: cmp.Or(in.Env, "local"), parent: in.Parent,
+		dir: in.Dir, env: cmp.Or(in.Env, "local"), vars: in.Vars, parent: in.Parent,
 		sections: map[string]*declared{}, layers: map[string][]layer{},
 	}
 	if err := CheckEnv(s.env); err != nil {

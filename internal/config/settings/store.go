@@ -16,6 +16,7 @@ import (
 type Store struct {
 	dir, env string
 	sections map[string]*declared
+	vars     *Vars  // may be nil
 	parent   Parent // nil but in a subprocess
 
 	// mu guards the fields below. Of the nodes only root ever changes, so the others

@@ -42,6 +42,16 @@ func TestVariablesSetEveryKind(t *testing.T) {
 	}}, view.Dump())
 }
 
+func TestAMapsValuesMayHoldItsSeparator(t *testing.T) {
+	type mesh struct {
+		Peers   map[string]string `env:"PEERS"`
+		Headers map[string]string `env:"HEADERS" envSeparator:";" envKeyValSeparator:"="`
+	}
+	got, _, err := settle(t, mesh{}, nil, "PEERS=eu:https://eu.example:8443/a, us:[::1]:5432", "HEADERS=team=dGVhbQ==;accept=a,b")
+	must(t, err)
+	equal(t, mesh{texts{"eu": "https://eu.example:8443/a", "us": "[::1]:5432"}, texts{"team": "dGVhbQ==", "accept": "a,b"}}, got)
+}
+
 func TestVariablePrecedence(t *testing.T) {
 	for name, tt := range map[string]struct {
 		given, want          int

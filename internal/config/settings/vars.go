@@ -5,12 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/internal/config/document"
+	"github.com/tenonfx/tenon/internal/kernel"
 )
 
 const (
@@ -22,6 +25,7 @@ const (
 type Vars struct {
 	file    map[string]variable
 	process map[string]variable
+	doubts  []kernel.Finding // about the file; the subject of each is a variable
 }
 
 type variable struct {
@@ -77,6 +81,20 @@ func (v *Vars) lookup(name string) variable {
 		return set
 	}
 	return v.file[name]
+}
+
+// Doubts returns the findings in .env, by the name of the owner whose section reads the variable. Main has the rest.
+func (s *Store) Doubts() map[string][]kernel.Finding {
+	if s.vars == nil || len(s.vars.doubts) == 0 {
+		return nil
+	}
+	readers := map[string]string{}
+	for _, name := range slices.Sorted(maps.Keys(s.sections)) {
+		for _, b := range s.sections[name].bindings {
+			readers[b.name] = s.sections[name].owner
+		}
+	}
+	return lo.GroupBy(s.vars.doubts, func(f kernel.Finding) string { return cmp.Or(readers[f.Subject], kernel.MainName) })
 }
 
 // Env returns the environment that TENON_ENV names.

@@ -30,9 +30,51 @@ func TestDotenv(t *testing.T) {
 	}
 }
 
+func TestDotenvFallbacksAndBackticks(t *testing.T) {
+	deep := func(n int) string { return strings.Repeat("${X:-", n) + "x" + strings.Repeat("}", n) }
+	for _, tt := range []struct{ text, want, finding string }{
+		{"B=b\nC=c\nA=${B:-${C}}!", "b!", ""},
+		{"C=c\nA=${B:-${C}}!", "c!", ""},
+		{"B=\nC=c\nA=\"${B:-<${X:-${C}}|${C}>}\"", "<c|c>", ""},
+		{"B=b\nA=${B:-${UNSET}}", "b", ""},
+		{"A=${B:-${C:-}}", "", ""},
+		{`A=${B:-{"a":1}}`, `{"a":1}`, ""},
+		{`A="${B:-\${C}\n}"`, "\\${C\n}", ""},
+		{"A=" + deep(64), "x", ""},
+		{"A=" + deep(65), deep(64), "dotenv-fallback"},
+		{"A=${B:-${hunter2}}${B:-${C}}", "${hunter2}${C}", "dotenv-fallback"},
+		{"C=c\nA=${B:-${C}", "${C", "dotenv-fallback"},
+		{"A=`hunter2 \"b\"` # comment", "`hunter2 \"b\"`", "dotenv-backticks"},
+		{"A=`a #b`", "`a", "dotenv-backticks"},
+		{"A=`a\\`b`", "`a\\`b`", "dotenv-backticks"},
+		{"A=`a\nB=b`", "`a", "dotenv-backticks"},
+		{"A=`one ${X}\n'two'` # comment\nB=1", "one ${X}\n'two'", ""},
+		{"B=`one\ntwo`\nA=`a`", "`a`", "dotenv-backticks"},
+		{"A=`a\nB=`b", "`a", ""},
+		{"A='`a`'", "`a`", ""},
+	} {
+		s, _, err := load(t, struct {
+			A string `env:"A"`
+		}{}, texts{".env": tt.text})
+		must(t, err)
+		var got, codes string
+		must(t, s.View("shop").Decode("orders.a", &got))
+		for _, f := range s.Doubts()["shop"] {
+			codes += f.Code
+			if text := f.String(); !strings.Contains(text, "variable A (.env:") || strings.Contains(text, "hunter2") {
+				t.Errorf("%q: the finding is %s", tt.text, text)
+			}
+		}
+		if got != tt.want || codes != tt.finding {
+			t.Errorf("%q gave %q and the finding %q; want %q and %q", tt.text, got, codes, tt.want, tt.finding)
+		}
+	}
+}
+
 func TestDotenvErrors(t *testing.T) {
 	for text, want := range (texts{
 		"A='1\n2'\nhunter2": ".env:3: want NAME=value",
+		"A=`1\n2`\nhunter2": ".env:3: want NAME=value",
 		"A: hunter2":        ".env:1: want NAME=value",
 		"A=1\nA=hunter2":    ".env:2: duplicate variable A: line 1",
 		"\nA=\"hunter2\\":   `.env:2: variable A: the closing " is missing`,

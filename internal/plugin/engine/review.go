@@ -58,7 +58,7 @@ func dependsOn(in *Instance, name string, loaded map[string]*Instance, seen map[
 		slices.ContainsFunc(in.entry.Dependencies, func(d catalog.Dependency) bool { return dependsOn(loaded[d.Name], name, loaded, seen) })
 }
 
-// reviewConfig finds the top-level keys that were likely meant for a section of the members.
+// reviewConfig finds the top-level keys that were likely meant for a section of the members, and what is doubtful in their variables.
 func (c *cohort) reviewConfig(store *settings.Store, core []*settings.Section, entries []*catalog.Entry) error {
 	strays := store.Undeclared()
 	for _, e := range lo.Ternary(len(strays) > 0, entries, nil) { // those that are off have keys too
@@ -68,6 +68,13 @@ func (c *cohort) reviewConfig(store *settings.Store, core []*settings.Section, e
 		}
 	}
 	var found []kernel.Finding
+	doubts := store.Doubts()
+	for _, in := range c.members {
+		for _, f := range doubts[in.owner.Name] {
+			f.Owner = in.owner
+			found = append(found, f)
+		}
+	}
 	for _, key := range slices.Sorted(maps.Keys(strays)) {
 		for _, in := range c.members {
 			names := lo.Map(append(in.source().Sections, lo.Ternary(in.entry == nil, core, nil)...), func(s *settings.Section, _ int) string { return s.Name })

@@ -57,13 +57,32 @@ func bundle(args ...string) (fx.Option, error) {
 	), nil
 }
 
-// inspecting makes an app that leaves nothing behind, and logs only from level up.
+// inspecting makes an app that leaves nothing behind, and logs only findings and what is from level up.
 func inspecting(cmd *cobra.Command, level slog.Level, only ...string) fx.Option {
 	return fx.Options(
 		directive.New(&engine.Inspect{Only: only}), fx.NopLogger,
-		app.LogHandler(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level})),
+		app.LogHandler(quiet{slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: min(level, slog.LevelWarn)}), level}),
 	)
 }
+
+// quiet drops what is below a level, but for findings: they explain a result that looks wrong.
+type quiet struct {
+	slog.Handler
+	level slog.Level
+}
+
+func (q quiet) Handle(ctx context.Context, r slog.Record) error {
+	if r.Level < q.level && r.Message != "finding" {
+		return nil
+	}
+	return q.Handler.Handle(ctx, r)
+}
+
+func (q quiet) WithAttrs(attrs []slog.Attr) slog.Handler {
+	return quiet{q.Handler.WithAttrs(attrs), q.level}
+}
+
+func (q quiet) WithGroup(name string) slog.Handler { return quiet{q.Handler.WithGroup(name), q.level} }
 
 // errSeen ends a boot that has gone as far as the command needs.
 var errSeen = errors.New("the command has seen enough")
