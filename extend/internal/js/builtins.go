@@ -7,7 +7,6 @@ const HostFile = "<tenon>"
 
 var prelude = goja.MustCompile(HostFile, `(body, report) => ({
 	enter() { body() },
-	generator: Object.getPrototypeOf(function* () {}).prototype,
 	async settle(value, fulfil, reject) {
 		try { value = await value } catch (e) { return reject(e) }
 		fulfil(value)
@@ -21,8 +20,8 @@ var prelude = goja.MustCompile(HostFile, `(body, report) => ({
 // builtins are taken before any script can replace them.
 type builtins struct {
 	enter, settle, parse, stringify goja.Callable
+	isArray                         native
 	errorType, rangeErrorType       goja.Value
-	generator                       *goja.Object // the prototype of generators
 	cause                           *goja.Symbol // the key under which a thrown error keeps its Go error
 }
 
@@ -34,7 +33,7 @@ func (vm *VM) keepBuiltins() {
 	)).ToObject(rt)
 	vm.enter, vm.settle = function(own.Get("enter")), function(own.Get("settle"))
 	vm.errorType, vm.rangeErrorType, vm.cause = rt.Get("Error"), rt.Get("RangeError"), goja.NewSymbol("cause")
-	vm.generator = own.Get("generator").ToObject(rt)
+	vm.isArray = direct(vm.global("Array").Get("isArray"))
 	_ = rt.Set("queueMicrotask", own.Get("queueMicrotask"))
 }
 

@@ -18,5 +18,10 @@
 //
 // Scripts get setTimeout, setInterval, setImmediate, their clear functions and queueMicrotask. They
 // get no console and no require. Data crosses as JSON text, which keeps the order of keys, and
-// nests at most [MaxNesting] deep. Memory is not limited.
+// nests at most [MaxNesting] deep. One call of a built-in cannot make a huge value, but memory as a
+// whole is not limited.
+//
+// Where goja would differ from Node.js in silence, the VM corrects it or throws; docs/engine.md has
+// the list. [VM.Run] does part of that, so run a user's code through it. [Lacks] tells beforehand
+// what a script needs Node.js for.
 package js

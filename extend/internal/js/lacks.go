@@ -1,18 +1,20 @@
 package js
 
 import (
+	"context"
 	"errors"
 	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/dop251/goja"
 	"github.com/dop251/goja/ast"
 	"github.com/dop251/goja/parser"
 	"github.com/dop251/goja/token"
 )
 
 // absent are the globals and their members that Node.js has, and this engine has not.
-var absent = strings.Fields(`Intl Atomics SharedArrayBuffer WeakRef FinalizationRegistry WebAssembly Array.fromAsync
+var absent = strings.Fields(`Atomics SharedArrayBuffer WeakRef FinalizationRegistry WebAssembly Array.fromAsync
 	process fetch Headers Request Response FormData Blob File WebSocket navigator performance PerformanceObserver
 	AbortController AbortSignal Event EventTarget CustomEvent DOMException BroadcastChannel MessageChannel
 	ReadableStream WritableStream TransformStream TextEncoderStream TextDecoderStream CompressionStream DecompressionStream`)
@@ -22,7 +24,8 @@ var dynamicImport = regexp.MustCompile(`^import\s*\(`)
 // Lacks names, in words fit for an error, each thing that a script uses and that Node.js has, but
 // this engine lacks or would throw for. It does not run the script. A syntax error gives nothing.
 //
-// A name that the script declares anywhere, or tests with typeof, does not count as missing.
+// A name that the script declares anywhere, or tests with typeof, does not count as missing. A call
+// with a locale or options counts unless they are constants that this engine can serve.
 func Lacks(source string) []string {
 	tree, err := parse("", source)
 	if err != nil {
@@ -32,15 +35,25 @@ func Lacks(source string) []string {
 		}
 		return nil
 	}
-	s := survey{own: map[string]bool{}}
+	s := survey{source: source, own: map[string]int{}, constants: map[string]ast.Expression{}}
+	defer s.close()
 	inspect(tree, s.noteNames)
 	inspect(tree, s.noteUses)
 	return s.lacks
 }
 
 type survey struct {
-	own   map[string]bool // the names that the script declares, sets or tests for
-	lacks []string
+	source    string
+	own       map[string]int            // how often the script declares, sets or tests for each name
+	constants map[string]ast.Expression // what names are declared with
+	trial     *VM                       // for calls with a locale; made at the first
+	lacks     []string
+}
+
+func (s *survey) close() {
+	if s.trial != nil {
+		s.trial.Close()
+	}
 }
 
 func (s *survey) add(what string) {
@@ -50,9 +63,12 @@ func (s *survey) add(what string) {
 }
 
 func (s *survey) noteNames(node any) bool {
-	own := func(name string) { s.own[name] = true }
+	own := func(name string) { s.own[name]++ }
 	switch n := node.(type) {
-	case *ast.Binding, *ast.ParameterList:
+	case *ast.Binding:
+		boundNames(n, own)
+		s.constants[pathOf(n.Target)] = n.Initializer
+	case *ast.ParameterList:
 		boundNames(n, own)
 	case *ast.FunctionLiteral:
 		boundNames(n.Name, own)
@@ -66,8 +82,10 @@ func (s *survey) noteNames(node any) bool {
 		boundNames(n.Label, own)
 	case *ast.AssignExpression:
 		own(pathOf(n.Left))
+		owner, _ := member(n.Left)
+		delete(s.constants, pathOf(owner))
 	case *ast.UnaryExpression:
-		if n.Operator == token.TYPEOF {
+		if n.Operator == token.TYPEOF && pathOf(n.Operand) != "Intl" {
 			own(pathOf(n.Operand))
 		}
 	}
@@ -85,18 +103,21 @@ func (s *survey) noteUses(node any) bool {
 	case *ast.PropertyShort:
 		s.notePath(n.Name.Name.String())
 	case *ast.CallExpression:
-		s.noteCall(n.Callee, n.ArgumentList)
+		return s.noteCall(n.Callee, n.ArgumentList)
 	case *ast.NewExpression:
-		s.noteCall(n.Callee, n.ArgumentList)
+		return s.noteCall(n.Callee, n.ArgumentList)
 	default:
 		s.notePath(pathOf(n))
+		if _, name := member(n); slices.Contains(strings.Fields(intlAbsentMethods), name) {
+			s.add(name + " of Intl")
+		}
 	}
 	return true
 }
 
 func (s *survey) notePath(path string) {
 	root, _, _ := strings.Cut(path, ".")
-	if !s.own[root] && !s.own[path] && slices.Contains(absent, path) {
+	if s.own[root]+s.own[path] == 0 && (slices.Contains(absent, path) || path == "Intl") {
 		s.add(path)
 	}
 }
@@ -109,14 +130,80 @@ func (s *survey) noteFlags(flags string) {
 	}
 }
 
-func (s *survey) noteCall(callee ast.Expression, args []ast.Expression) {
-	if pathOf(callee) == "RegExp" && len(args) > 1 {
+// noteCall reports whether the parts of the call are still to be looked at.
+func (s *survey) noteCall(callee ast.Expression, args []ast.Expression) bool {
+	path := pathOf(callee)
+	owner, method := member(callee)
+	const date, number = "new Date().", "(1)."
+	switch {
+	case path == "RegExp" && len(args) > 1:
 		if flags, ok := args[1].(*ast.StringLiteral); ok {
 			s.noteFlags(flags.Value.String())
 		}
+	case pathOf(owner) == "Intl" && s.own["Intl"] == 0:
+		s.try(path, args, "new Intl."+method+"(")
+		inspect(args, s.noteUses)
+		return false
+	case method == "localeCompare" && len(args) > 0:
+		s.try(method, args[1:], `"".localeCompare("", `)
+	case method == "toLocaleUpperCase", method == "toLocaleLowerCase":
+		s.try(method, args, `"".`+method+"(")
+	case method == "toLocaleDateString", method == "toLocaleTimeString":
+		s.try(method, args, date+method+"(")
+	case method == "toLocaleString":
+		made, isNew := owner.(*ast.NewExpression)
+		spelled, _ := s.spell(args)
+		if !numberOption.MatchString(spelled) {
+			s.try(method, args, date+method+"(")
+		}
+		if !isNew || pathOf(made.Callee) != "Date" {
+			s.try(method, args, number+method+"(")
+		}
 	}
-	_, method := member(callee)
-	if strings.HasPrefix(method, "toLocale") && len(args) > 0 || method == "localeCompare" && len(args) > 1 {
-		s.add(method + " with a locale or options")
+	return true
+}
+
+var numberOption = regexp.MustCompile(`Digits|\bstyle\b|useGrouping|notation`)
+
+// try makes the call that begins with start, if its arguments are constants, to see whether it throws.
+func (s *survey) try(name string, args []ast.Expression, start string) {
+	spelled, constant := s.spell(args)
+	if !constant {
+		s.add(name + " for every locale and option")
+		return
 	}
+	if s.trial == nil {
+		s.trial = New(Options{})
+	}
+	err := s.trial.Do(context.Background(), func(*goja.Runtime) error {
+		_, err := s.trial.Run("trial", start+spelled+")")
+		return err
+	})
+	if missing, ok := errors.AsType[*lacking](err); ok {
+		s.add(missing.what)
+	}
+}
+
+// spell returns the source of values that are made of literals alone, or are names that stand for such.
+func (s *survey) spell(values []ast.Expression) (spelled string, constant bool) {
+	var parts []string
+	constant = true
+	for _, v := range values {
+		if name := pathOf(v); name != "" && s.own[name] == 1 && s.constants[name] != nil {
+			v = s.constants[name]
+		}
+		inspect(v, func(node any) bool {
+			switch node.(type) {
+			case *ast.StringLiteral, *ast.NumberLiteral, *ast.BooleanLiteral, *ast.ArrayLiteral, *ast.ObjectLiteral, *ast.PropertyKeyed:
+			default:
+				constant = constant && pathOf(node) == "undefined"
+			}
+			return constant
+		})
+		if !constant {
+			return "", false
+		}
+		parts = append(parts, s.source[v.Idx0()-1:v.Idx1()-1])
+	}
+	return strings.Join(parts, ", "), true
 }

@@ -3,6 +3,7 @@ package js
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"strings"
 	"time"
 
@@ -25,33 +26,90 @@ func init() {
 	}
 }
 
-// limitPatterns guards the functions that make an expression of a string.
+// limitPatterns guards the functions that make an expression of a string, and a string of an expression.
 func (vm *VM) limitPatterns() {
-	rt := vm.rt
-	check := func(args []goja.Value) {
-		if len(args) > 0 && goja.IsString(args[0]) && strings.Count(args[0].String(), "(") > maxGroups {
-			panic(vm.blame(must(rt.New(vm.rangeErrorType)), fmt.Errorf("%w: a pattern has more than %d groups", ErrNesting, maxGroups)))
+	check := func(in goja.FunctionCall) {
+		if pattern := in.Argument(0); goja.IsString(pattern) && strings.Count(pattern.String(), "(") > maxGroups {
+			vm.throwRange(fmt.Errorf("%w: a pattern has more than %d groups", ErrNesting, maxGroups))
 		}
 	}
-	checked := func(inner native) native {
-		return func(in goja.FunctionCall) goja.Value { check(in.Arguments); return inner(in) }
-	}
-	for _, name := range []string{"match", "matchAll", "search"} {
-		vm.wrap(vm.prototype("String"), name, checked)
-	}
-	vm.wrap(vm.prototype("RegExp"), "compile", checked)
-	must(function(must(rt.RunProgram(guardRegExp)))(nil, rt.Get("RegExp"),
-		rt.ToValue(func(in goja.FunctionCall) goja.Value { check(in.Arguments); return nil })))
+	vm.wrapAll(vm.prototype("String"), before(check), "match", "matchAll", "search")
+	vm.wrap(vm.prototype("RegExp"), "compile", before(check))
+	vm.wrap(vm.prototype("RegExp"), "toString", func(inner native) native { return vm.counted(vm.fixSlashes(inner)) })
+	vm.wrapAccessor(vm.prototype("RegExp"), "source", "get", vm.fixSlashes)
+	var made *goja.Object
+	made = vm.wrapConstructor("RegExp", func(in goja.FunctionCall) goja.Value { check(in); return nil }, func(inner native) native {
+		return func(in goja.FunctionCall) goja.Value {
+			if o, ok := in.Argument(0).(*goja.Object); ok && goja.IsUndefined(in.Argument(1)) && o.Get("constructor") == made {
+				return o
+			}
+			check(in)
+			return inner(in)
+		}
+	})
 }
 
-// A Proxy would be shorter, but goja refuses one on the right of instanceof.
-var guardRegExp = goja.MustCompile(HostFile, `(Real, check) => {
-	const construct = Reflect.construct
-	function RegExp(pattern, flags) {
-		if (!new.target && flags === undefined && pattern?.constructor === RegExp) return pattern
-		check(pattern)
-		return construct(Real, [pattern, flags], new.target ?? RegExp)
+// fixSlashes guards a function that spells a pattern: goja writes a bare slash as \u002f.
+func (vm *VM) fixSlashes(inner native) native {
+	return func(in goja.FunctionCall) goja.Value {
+		v := inner(in)
+		rest := v.String()
+		if !strings.Contains(rest, `\u002f`) {
+			return v
+		}
+		var out strings.Builder
+		for inClass := false; rest != ""; {
+			n := 1
+			switch {
+			case strings.HasPrefix(rest, `\u002f`):
+				if !inClass {
+					out.WriteByte('\\')
+				}
+				rest = "/" + rest[6:]
+			case rest[0] == '\\':
+				n = min(2, len(rest))
+			case rest[0] == '[' || rest[0] == ']':
+				inClass = rest[0] == '['
+			}
+			out.WriteString(rest[:n])
+			rest = rest[n:]
+		}
+		return vm.rt.ToValue(out.String())
 	}
-	Object.defineProperties(RegExp, Object.getOwnPropertyDescriptors(Real))
-	globalThis.RegExp = Real.prototype.constructor = RegExp
+}
+
+var namesLastMatch = regexp.MustCompile(`\.\s*\$[1-9_]|\[\s*["'\x60]\$|RegExp\s*(\[|\.\s*input)|lastMatch|lastParen|leftContext|rightContext`)
+
+// trackMatches adds RegExp.$1 and its kin, if source may use them. That takes all matching off goja's fast path.
+func (vm *VM) trackMatches(source string) {
+	if vm.supplied.lastMatch || !strings.Contains(source, "RegExp") || !namesLastMatch.MatchString(source) {
+		return
+	}
+	vm.supplied.lastMatch = true
+	byScript := func(goja.FunctionCall) goja.Value {
+		for _, frame := range vm.rt.CaptureCallStack(6, nil) {
+			if name := frame.Position().Filename; name != "" && frame.FuncName() != "exec" {
+				return vm.rt.ToValue(name != HostFile)
+			}
+		}
+		return vm.rt.ToValue(true)
+	}
+	invoke(vm.evaluate(lastMatch), goja.Undefined(), vm.rt.ToValue(byScript))
+}
+
+var lastMatch = goja.MustCompile(HostFile, `byScript => {
+	const real = RegExp.prototype.exec
+	let groups = [""], input = "", index = 0
+	RegExp.prototype.exec = function exec(text) {
+		const found = real.call(this, text)
+		if (found && byScript()) groups = found.slice(), input = found.input, index = found.index
+		return found
+	}
+	const add = (get, ...names) => names.forEach(name => Object.defineProperty(RegExp, name, {get, set() {}, configurable: true}))
+	for (let i = 1; i <= 9; i++) add(() => groups[i] ?? "", "$" + i)
+	add(() => input, "input", "$_")
+	add(() => groups[0], "lastMatch", "$&")
+	add(() => groups.slice(1).pop() ?? "", "lastParen", "$+")
+	add(() => input.slice(0, index), "leftContext", "$\x60")
+	add(() => input.slice(index + groups[0].length), "rightContext", "$'")
 }`, true)

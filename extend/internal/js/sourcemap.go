@@ -11,9 +11,5 @@ func (vm *VM) RunMapped(file, code string, sourceMap []byte) (goja.Value, error)
 	if err != nil {
 		return nil, syntaxError(file, err)
 	}
-	program, err := goja.CompileAST(tree, false)
-	if err != nil {
-		return nil, syntaxError(file, err)
-	}
-	return vm.rt.RunProgram(program)
+	return vm.runTree(file, tree)
 }

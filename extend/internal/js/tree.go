@@ -47,6 +47,8 @@ func boundNames(target any, bind func(name string)) {
 		}
 	case *ast.Binding:
 		boundNames(t.Target, bind)
+	case *ast.ForDeclaration:
+		boundNames(t.Target, bind)
 	case *ast.AssignExpression:
 		boundNames(t.Left, bind)
 	case *ast.PropertyShort:

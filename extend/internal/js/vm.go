@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/dop251/goja"
+	"github.com/dop251/goja/ast"
 	"github.com/dop251/goja/parser"
 )
 
@@ -36,7 +37,10 @@ type VM struct {
 	rt *goja.Runtime
 	builtins
 	stretch
-	timers timers
+	timers   timers
+	walks    walks
+	locales  locales
+	supplied supplied
 }
 
 type job struct {
@@ -58,7 +62,8 @@ func New(opts Options) *VM {
 	vm.rt.SetPromiseRejectionTracker(vm.trackRejection)
 	vm.keepBuiltins()
 	vm.limitNesting()
-	vm.limitPatterns()
+	vm.limitIteration()
+	vm.lazily("Date", vm.fixDates)
 	vm.addTimers()
 	go vm.loop()
 	return vm
@@ -127,9 +132,18 @@ func (vm *VM) loop() {
 
 // Run evaluates source as a script, on the loop. Errors call it file.
 func (vm *VM) Run(file, source string) (goja.Value, error) {
-	tree, err := parser.ParseFile(nil, file, source, 0, parser.WithDisableSourceMaps)
+	tree, err := parse(file, source)
 	if err != nil {
 		return nil, syntaxError(file, err)
+	}
+	return vm.runTree(file, tree)
+}
+
+// runTree runs a parsed script.
+func (vm *VM) runTree(file string, tree *ast.Program) (goja.Value, error) {
+	if file != HostFile {
+		vm.supply(tree.File.Source())
+		hoistBlockFunctions(tree)
 	}
 	program, err := goja.CompileAST(tree, false)
 	if err != nil {
