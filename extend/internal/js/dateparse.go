@@ -226,7 +226,8 @@ func (r *dateReader) readOffset(sign int) bool {
 
 // calendar decides which number is which.
 func (r *dateReader) calendar() (year, month, day int) {
-	n := append(r.day, 1, 1, 1)
+	n := [3]int{1, 1, 1}
+	copy(n[:], r.day)
 	yearFirst := r.iso || n[0] < 1 || n[0] > 31
 	switch {
 	case r.month == unset && yearFirst:
@@ -246,7 +247,8 @@ func (r *dateReader) calendar() (year, month, day int) {
 
 func (r *dateReader) instant() float64 {
 	year, month, day := r.calendar()
-	c := append(r.clock, 0, 0, 0, 0)
+	var c [4]int
+	copy(c[:], r.clock)
 	valid := len(r.day) > 0 && year < 1e6 && month >= 1 && month <= 12 && day >= 1 && day <= 31
 	if r.afternoon != unset {
 		valid = valid && c[0] <= 12
