@@ -45,7 +45,10 @@ import (
 // buildVariable makes the test binary one build of a plugin, or a host.
 const buildVariable = "SUBPROCESS_TEST_BUILD"
 
-const veto hooks.Hook[int] = "veto"
+const (
+	veto hooks.Hook[int] = "veto"
+	sold hooks.Hook[int] = "sold"
+)
 
 func TestMain(m *testing.M) {
 	switch build := os.Getenv(buildVariable); build {
@@ -95,6 +98,11 @@ func shop(build string) fx.Option {
 			return nil
 		})
 		_ = veto.Register(l, func(context.Context, int) error { return nil }).Err() // only some hosts have it
+		if build == "consumes" {
+			sold.Consume(l.With(hooks.MaxAttempts(1)), "till", func(context.Context, hooks.Event[int]) error {
+				return os.WriteFile(filepath.Join(cfg.Dir(), "consumed"), nil, 0o600)
+			})
+		}
 		if _, err := os.Stat(filepath.Join(cfg.Dir(), "broken")); err == nil || build == "picky" && cluster.Self(self).Slot == 2 {
 			return errors.New("it is broken for now")
 		}
@@ -192,6 +200,19 @@ func TestAChildThatDiesFailsClosedAndComesBack(t *testing.T) {
 	tu.OK(t, os.Remove(filepath.Join(dir, "broken")))
 	tu.Changed(t)(a.Host.Reload(t.Context(), "shop"))
 	tu.Equal(t, a.Get("/build").Body, "two")
+}
+
+func TestTheEventsOfADeadChildWaitForIt(t *testing.T) {
+	dir := appWith(t, "consumes", "")
+	a := apptest.Start(t, app.Dir(dir), subprocess.Plugin, plugin.Setup(func(l *hooks.List, _ *config.Config) error {
+		return sold.Insert(l, hooks.Durable()).Err()
+	}))
+	tu.WriteFile(t, filepath.Join(dir, "broken"), "")
+	tu.Equal(t, a.Get("/die").Status, 503)
+	tu.OK(t, sold.Emit(t.Context(), a.Hooks, 7))
+	tu.Eventually(t, "a restart has failed", func() bool { return strings.Contains(state(a).Detail, "broken for now") })
+	tu.OK(t, os.Remove(filepath.Join(dir, "broken")))
+	tu.Eventually(t, "the event is consumed", func() bool { return tu.Err(os.Stat(filepath.Join(dir, "consumed"))) == nil })
 }
 
 func TestAFrozenChildIsKilledByTheUnload(t *testing.T) {

@@ -36,7 +36,7 @@ func (m *Mirror) Serve(kinds *kernel.Kinds) {
 			return Project(m.with(s.Traits), s.Hook, s.Label, s.At, m.listener(s.Fn))
 		},
 		"consumer": func(s farSpec) *kernel.Effect {
-			return Consume(m.with(s.Traits), s.Hook, s.Label, s.At, m.listener(s.Fn))
+			return Consume(m.with(s.Traits), s.Hook, s.Label, s.At, m.consumer(s.Fn))
 		},
 	} {
 		kernel.Serve(kinds, kind, add)
@@ -86,6 +86,19 @@ func (m *Mirror) listener(fn string) func(context.Context, store.Event, json.Raw
 	return func(ctx context.Context, e store.Event, payload json.RawMessage) error {
 		e.Payload = payload
 		return link.Do(ctx, m.Link, fn, e)
+	}
+}
+
+// consumer waits for a dead child's replacement. An event that the child never saw must not use up its attempts.
+func (m *Mirror) consumer(fn string) func(context.Context, store.Event, json.RawMessage) error {
+	return func(ctx context.Context, e store.Event, payload json.RawMessage) error {
+		if m.Link.Err() != nil {
+			select {
+			case <-m.View.owner.Draining():
+			case <-ctx.Done():
+			}
+		}
+		return m.listener(fn)(ctx, e, payload)
 	}
 }
 
