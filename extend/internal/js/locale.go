@@ -140,7 +140,12 @@ func (r request) number(name string, low, high float64) int {
 func (vm *VM) addLocales() {
 	rt, text := vm.rt, vm.prototype("String")
 	vm.wrap(vm.prototype("Array"), "toLocaleString", instead(vm.joinForLocale))
-	self := func(in goja.FunctionCall) string { return vm.str(in.This.ToObject(rt)).String() }
+	self := func(in goja.FunctionCall) string {
+		if nullish(in.This) {
+			panic(rt.NewTypeError("a method of strings was called on %s", in.This))
+		}
+		return vm.str(in.This).String()
+	}
 	vm.wrap(text, "localeCompare", instead(func(in goja.FunctionCall) goja.Value {
 		return rt.ToValue(vm.collator(vm.request(in, 1))(self(in), vm.str(in.Argument(0)).String()))
 	}))

@@ -14,6 +14,7 @@ import (
 const (
 	maxString = 1 << 28 // UTF-16 units
 	maxItems  = 1 << 25
+	maxScan   = 1 << 28 // places of a sparse array to look at
 	maxBytes  = 1 << 30
 )
 
@@ -176,6 +177,33 @@ func (vm *VM) limitArrays() {
 			vm.checkIndexed(in.Argument(0))
 		}
 	}), "keys", "values", "entries")
+}
+
+// scans are the methods that visit each place of an array, holes too. No interrupt is seen meanwhile.
+const scans = "copyWithin every filter find findIndex findLast findLastIndex forEach includes indexOf lastIndexOf " +
+	"reduce reduceRight reverse shift some splice unshift"
+
+func (vm *VM) limitScans() {
+	array := vm.prototype("Array")
+	vm.wrap(array, "map", before(vm.itemsOfThis))
+	vm.wrapAll(array, before(func(in goja.FunctionCall) { vm.checkSize(lengthOf(in.This), maxScan, "items") }), strings.Fields(scans)...)
+	vm.wrap(array, "slice", before(func(in goja.FunctionCall) {
+		n := lengthOf(in.This)
+		if n <= maxScan {
+			return
+		}
+		place := func(v goja.Value, otherwise float64) float64 {
+			switch i := float64(v.ToInteger()); {
+			case goja.IsUndefined(v):
+				return otherwise
+			case i < 0:
+				return max(n+i, 0)
+			default:
+				return min(i, n)
+			}
+		}
+		vm.checkSize(place(in.Argument(1), n)-place(in.Argument(0), 0), maxScan, "items")
+	}))
 }
 
 func (vm *VM) limitArguments() {

@@ -20,6 +20,7 @@ func TestHugeValuesAreRangeErrors(t *testing.T) {
 		`Array(4e9).sort()`, `Array(4e9).toSorted()`, `Array(4e9).toReversed()`, `Array(4e9).toSpliced(0, 0)`, `Array(4e9).with(0, 1)`,
 		`[].concat(Array(4e9))`, `[Array(4e9)].flat()`, `[1].flatMap(() => Array(4e9))`, `var a = []; a.length = 4e9; a.fill(1)`,
 		`Array.from({length: 4e9})`, `Array.from({length: 4e9}, (_, i) => i)`, `[...Array(4e9)]`, `[...Array(4e9).keys()]`, `new Set(Array(4e9))`,
+		`Array(4e9).map(x => x)`, `Array(4e9).indexOf(1)`, `Array(4e9).slice(-3e9)`, `[].reverse.call({length: 1e12})`,
 		`Math.max(...Array(4e9))`, `Array.apply(null, {length: 4e9})`, `Reflect.apply(Array, null, {length: 4e9})`, `Reflect.construct(Array, {length: 4e9})`,
 		`new ArrayBuffer(1e12)`, `new ArrayBuffer(1).transfer(1e12)`, `new Uint8Array(1e12)`, `new Float64Array(1e9)`, `new Int32Array({length: 1e12})`,
 		`Uint8Array.from({length: 1e12})`, `new (new Uint8Array(1).buffer.constructor)(1e12)`, `new (class extends Uint16Array {})(1e12)`,

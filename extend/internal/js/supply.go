@@ -29,6 +29,7 @@ func (vm *VM) supply(source string) {
 	}{
 		{"repeat padStart padEnd concat split replace raw", vm.limitStrings},
 		{"fill sort toSorted toReversed toSpliced with keys values entries concat flat from", vm.limitArrays},
+		{"map slice " + scans, vm.limitScans},
 		{"8Array 16Array 32Array 64Array ClampedArray Buffer buffer constructor", vm.limitBuffers},
 		{"RegExp match search compile source", vm.limitPatterns},
 		{"apply", vm.limitArguments},
