@@ -10,12 +10,13 @@ import (
 
 // Each script runs in a new VM, so it also shows that naming a built-in is enough to have it guarded.
 func TestHugeValuesAreRangeErrors(t *testing.T) {
-	const big = `var s = "x"; for (let i = 0; i < 20; i++) s += s; var many = []; for (let i = 0; i < 300; i++) many.push(s);`
+	// full is as long as a string may be. It takes no memory until something reads it.
+	const big = `var s = "x"; for (let i = 0; i < 15; i++) s += s; var full = s; for (let i = 0; i < 13; i++) full += full; var many = [s, full];`
 	for _, script := range []string{
 		`"-".repeat(1e12)`, `"-".repeat("1e10")`, `"7".padStart(1e12, "0")`, `"7".padEnd(1e10)`, `"-"["rep" + "eat"](1e12)`,
 		`String.raw({raw: {length: 1e12}})`, big + `"".concat(...many)`, big + `s.replaceAll("x", s)`, big + "s.replace(/x/g, '$`')",
-		big + `s.slice(0, 300).replace(/x/g, () => s)`, big + `many.join()`, big + `Array(1e4).join(s)`, big + `JSON.stringify(many)`,
-		big + `for (let i = 0; i < 20; i++) s += s; s`, big + `for (let i = 0; i < 6; i++) s += s; [...s]`, `"x".repeat(4e7).split("")`,
+		big + `"xx".replace(/x/g, (_, i) => many[i])`, big + `many.join()`, big + `Array(1e4).join(s)`, big + `JSON.stringify(many)`,
+		big + `full + s`, big + `[...full]`, `"x".repeat(4e7).split("")`,
 		`Array(4e9).fill(0)`, `Array(4e9).join("-")`, `"" + Array(4e9)`, `Array(4e9).toLocaleString()`, `Array(4e9)`,
 		`Array(4e9).sort()`, `Array(4e9).toSorted()`, `Array(4e9).toReversed()`, `Array(4e9).toSpliced(0, 0)`, `Array(4e9).with(0, 1)`,
 		`[].concat(Array(4e9))`, `[Array(4e9)].flat()`, `[1].flatMap(() => Array(4e9))`, `var a = []; a.length = 4e9; a.fill(1)`,
