@@ -32,6 +32,10 @@ func Deployer(build func(ctx context.Context, d Deployment) (fx.Option, error)) 
 	})
 }
 
+// Unstored has [Host.Deploy] or [Host.Remove] change this process alone, until it stops. It is for a
+// preset whose file has changed. Other changes ignore it.
+func Unstored() ChangeOption { return ChangeOption{unstored: true} }
+
 // Deploy loads d, or if it is loaded, reloads it with the new spec. If that fails, the old spec
 // stays. If the app has an event store, later boots load it too, after all other plugins.
 func (h *Host) Deploy(ctx context.Context, d Deployment, opts ...ChangeOption) (Report, error) {

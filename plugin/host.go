@@ -33,7 +33,7 @@ type Report struct {
 }
 
 // ChangeOption adjusts a load, unload or reload.
-type ChangeOption struct{ cascade, dryRun, persist bool }
+type ChangeOption struct{ cascade, dryRun, persist, unstored bool }
 
 // Cascade has an unload take along the plugins that require the one named. It has a load bring
 // those back, and load what the one named requires, unless config disables that.
@@ -75,6 +75,7 @@ func (h *Host) change(ctx context.Context, req engine.Request, at source.Pos, op
 	req.At = at.String()
 	for _, o := range opts {
 		req.Cascade, req.DryRun, req.Persist = req.Cascade || o.cascade, req.DryRun || o.dryRun, req.Persist || o.persist
+		req.Unstored = req.Unstored || o.unstored && (req.Op == engine.Deploy || req.Op == engine.Remove)
 	}
 	report, err := (*engine.Host)(h).Change(ctx, req)
 	return Report(report), err

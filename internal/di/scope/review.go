@@ -56,10 +56,13 @@ func (v *review) add(u, other *Unit, f kernel.Finding) {
 }
 
 func (v *review) group(u *Unit, d demand) {
+	if d.group == "tenon.directives" { // which every plugin takes, and keeps to itself
+		return
+	}
 	for _, other := range v.units {
 		members, svc := other.wiring.makes(d.key), other.sees[d.key]
 		imports := u.imported(d.key) != nil
-		if other == u || len(members) == 0 || d.group == "tenon.directives" || slices.Contains(u.received, svc) ||
+		if other == u || len(members) == 0 || slices.Contains(u.received, svc) ||
 			imports && svc != nil && svc.vis == Public && (svc.pinned.Load() || v.fresh.Has(u.owner)) {
 			continue
 		}

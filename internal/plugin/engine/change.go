@@ -39,6 +39,7 @@ type Request struct {
 	Name, At                 string
 	Cascade, DryRun, Persist bool
 	Deployment               *ledger.Deployment
+	Unstored                 bool // a deploy or a removal for this process alone
 
 	Rehearse bool // it only asks whether this process would refuse
 	Agreed   bool // a council decides on it, and its verdict is the record
@@ -59,6 +60,8 @@ type Report struct {
 func (req Request) Record(r Report) (change ledger.Change, keep bool) {
 	change.Plugin = req.Name
 	switch {
+	case req.Unstored:
+		return change, false
 	case req.Op == Deploy, req.Op == Remove:
 		change.Deployed, change.Removed = req.Deployment, req.Op == Remove
 	case req.Persist && req.Op != Refresh && len(r.Loaded)+len(r.Unloaded) > 0:

@@ -89,6 +89,19 @@ func (inv *inventory) planDeploy(req Request) (*plan, error) {
 	return inv.planOne(req, withDeployed(inv.entries, next), next)
 }
 
+// planBoot is a load of deployments that the catalog has already.
+func (inv *inventory) planBoot(names []string) (p *plan, err error) {
+	loaded := byName(inv.loaded)
+	p = &plan{entries: inv.keepRunning(slices.Clone(inv.entries), "", loaded), deployed: inv.ledger.Deployed(), fresh: map[string]bool{}, batch: len(names)}
+	want := lo.Assign(lo.MapValues(loaded, func(*Instance, string) bool { return true }), lo.SliceToMap(names, func(name string) (string, bool) { return name, true }))
+	p.order, err = orderWanted(p.entries, want)
+	if err != nil {
+		return nil, err
+	}
+	p.compare(inv.loaded, want)
+	return p, inv.checkPlan(p, want)
+}
+
 // planRemove is an unload, if one is needed, after which the catalog lacks the deployment.
 func (inv *inventory) planRemove(req Request) (p *plan, err error) {
 	if !lo.HasKey(inv.ledger.Deployed(), req.Name) {

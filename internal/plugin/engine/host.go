@@ -118,7 +118,7 @@ func New(container *dig.Container, shutdowner fx.Shutdowner, above func(*kernel.
 // Change makes one change as a transaction. Unless the error is ErrUnclean, a failure changes nothing.
 func (h *Host) Change(ctx context.Context, req Request) (report Report, err error) {
 	var council Council
-	if h.boot.turn.state.Load() != created {
+	if h.boot.turn.state.Load() != created && !req.Unstored {
 		council = h.boot.cluster.Council()
 	}
 	req.Persist = req.Persist || council != nil

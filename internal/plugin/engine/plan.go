@@ -45,6 +45,7 @@ type plan struct {
 	deployed  deployments
 	report    Report
 	revival   bool // the one that goes comes back as it was
+	batch     int  // how many loads it stands for, each with its share of time
 }
 
 func (inv *inventory) plan(ctx context.Context, req Request) (*plan, error) {

@@ -147,8 +147,9 @@ func (b *Boot) close(ctx context.Context, failure error) error {
 	return err
 }
 
-// bootDeployments loads each in a transaction of its own. A stored one that fails doesn't fail the
-// boot: the operator needs the app in order to mend it.
+// bootDeployments loads them by name. A stored one that fails doesn't fail the boot, since the operator
+// needs the app in order to mend it, so each has a transaction of its own. Presets share one: the cost
+// of a transaction grows with the number of plugins.
 func (b *Boot) bootDeployments(ctx context.Context) error {
 	if b.env.role.Agent {
 		return nil
@@ -167,32 +168,49 @@ func (b *Boot) bootDeployments(ctx context.Context) error {
 	b.inventory.entries = withDeployed(b.inventory.entries, deployed)
 	entries := byEntryName(b.inventory.entries)
 	b.inventory.ledger.Apply(entries, true, b.inventory.followed)
+	var batch []*catalog.Entry
 	for _, d := range ledger.Sorted(deployed) {
-		if lo.HasKey(presets, d.Name) && lo.HasKey(stored, d.Name) {
+		if !lo.HasKey(stored, d.Name) {
+			batch = append(batch, entries[d.Name])
+			continue
+		} else if lo.HasKey(presets, d.Name) {
 			b.k.Log.Warn("a deployment hides the app's own version until it is removed", "plugin", d.Name)
 		}
-		err := b.bootDeployment(ctx, entries[d.Name])
-		if err != nil && !lo.HasKey(stored, d.Name) {
+		if err := b.bootTogether(ctx, batch...); err != nil {
 			return err
-		} else if err != nil {
+		}
+		batch = nil
+		if err := b.bootTogether(ctx, entries[d.Name]); err != nil {
 			b.k.Log.Error("a deployment could not be loaded", "plugin", d.Name, "error", err)
 		}
 	}
-	return nil
+	return b.bootTogether(ctx, batch...)
 }
 
-func (b *Boot) bootDeployment(ctx context.Context, e *catalog.Entry) error {
-	if e.Kind == "" {
-		return fmt.Errorf("%w: deployment %q has the name of a plugin; rename one of them", catalog.ErrDuplicate, e.Name)
-	}
-	if e.Off == "" && byName(b.inventory.loaded)[e.Kind] == nil {
-		e.Off, b.inventory.followed[e.Name] = fmt.Sprintf("plugin %q, which runs it, is not loaded", e.Kind), true
-	}
-	if e.Off != "" {
-		b.k.Journal.Record(new(statusEvent(e, journal.Disabled, e.Off)))
+// bootTogether loads deployments in one transaction.
+func (b *Boot) bootTogether(ctx context.Context, all ...*catalog.Entry) error {
+	if len(all) == 0 {
 		return nil
 	}
-	p, err := b.inventory.planOne(Request{Op: Load, Name: e.Name}, b.inventory.entries, b.inventory.ledger.Deployed())
+	loaded := byName(b.inventory.loaded)
+	var names []string
+	for _, e := range all {
+		if e.Kind == "" {
+			return fmt.Errorf("%w: deployment %q has the name of a plugin; rename one of them", catalog.ErrDuplicate, e.Name)
+		}
+		if e.Off == "" && loaded[e.Kind] == nil {
+			e.Off, b.inventory.followed[e.Name] = fmt.Sprintf("plugin %q, which runs it, is not loaded", e.Kind), true
+		}
+		if e.Off != "" {
+			b.k.Journal.Record(new(statusEvent(e, journal.Disabled, e.Off)))
+		} else {
+			names = append(names, e.Name)
+		}
+	}
+	if len(names) == 0 {
+		return nil
+	}
+	p, err := b.inventory.planBoot(names)
 	if err != nil {
 		return err
 	}

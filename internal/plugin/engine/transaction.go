@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/samber/lo"
 
@@ -73,7 +74,8 @@ func (t *transaction) steps(ctx context.Context, steps ...func(context.Context) 
 	}
 	ctx, end := t.cohort.enter(ctx)
 	defer end()
-	ctx, cancel := context.WithTimeout(ctx, t.k.Timeouts().LoadTimeout)
+	limit := t.k.Timeouts().LoadTimeout
+	ctx, cancel := context.WithTimeout(ctx, max(limit, limit*time.Duration(t.batch)))
 	defer cancel()
 	return protect.Call(func() error { return inOrder(ctx, steps...) })
 }
