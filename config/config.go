@@ -35,6 +35,9 @@ func Get[T any](c *Config, key string) (T, error) {
 // Env returns the name of the environment: TENON_ENV, else "local", or "unittest" under go test.
 func (c *Config) Env() string { return c.view().Store().Env() }
 
+// Var returns a variable of the process, or else of the app's .env file. It is empty if neither sets it.
+func (c *Config) Var(name string) string { return c.view().Store().Vars().Get(name) }
+
 // Dir returns the app's folder, which holds config/ and .env.
 func (c *Config) Dir() string { return c.view().Store().Dir() }
 

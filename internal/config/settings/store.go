@@ -37,6 +37,9 @@ type layer struct {
 // Env returns the name of the environment.
 func (s *Store) Env() string { return s.env }
 
+// Vars returns the variables that it was loaded with.
+func (s *Store) Vars() *Vars { return s.vars }
+
 // Dir returns the app's folder.
 func (s *Store) Dir() string { return s.dir }
 
