@@ -154,6 +154,7 @@ func (c console) importFile(ctx context.Context, call panel.Call) (any, error) {
 		return nil, err
 	}
 	all, err := Import(call.Query.Get("file"), call.Body)
+	all.avoid(byName(c.deployed()), true)
 	if err == nil && !dryRun {
 		err = c.deploy(ctx, call, all.Functions...)
 	}

@@ -50,7 +50,7 @@ type Function struct {
 	Outputs int `json:"outputs,omitempty"`
 	// Timeout stops a part that runs for longer before its first await.
 	Timeout time.Duration `json:"timeout,omitempty"`
-	// Engine, if it is empty, is Node for a function with modules and Embedded for the rest.
+	// Engine, if it is empty, is Node for a function that has modules or uses what Embedded lacks.
 	Engine  Engine   `json:"engine,omitempty"`
 	Modules []Module `json:"modules,omitempty"`
 	// Flow names the group of functions that share the context "flow".
@@ -64,6 +64,19 @@ type Function struct {
 	Route string `json:"route,omitempty"`
 	// Wires says, for each output, where its messages go.
 	Wires [][]Wire `json:"wires,omitempty"`
+
+	// HTTPIn has Route work as Node-RED's "http in" node does: the message is in that form, and the
+	// request waits for it to reach one of the Responses, of this function or of one down its wires.
+	HTTPIn bool `json:"httpIn,omitempty"`
+	// Responses are the outputs that answer such a request.
+	Responses []Response `json:"responses,omitempty"`
+}
+
+// Response is Node-RED's "http response" node, on one output. What it sets wins over the message's.
+type Response struct {
+	Output  int               `json:"output"`
+	Status  int               `json:"status,omitempty"`
+	Headers map[string]string `json:"headers,omitempty"`
 }
 
 // Engine says what runs a function.
@@ -172,6 +185,10 @@ func (f Function) validate() error {
 		for _, w := range wires {
 			want((w.Hook == "") != (w.Function == ""), "a wire of output %d needs either a hook or a function", i+1)
 		}
+	}
+	for _, r := range f.Responses {
+		want(r.Output >= 0 && r.Output < f.outputs(), "output %d has a response, but it has only %d", r.Output+1, f.outputs())
+		want(r.Status == 0 || validStatus(r.Status), "a response has the status %d; use 200 to 599", r.Status)
 	}
 	for name, value := range f.Env {
 		want(json.Valid(value), "env %q is not JSON", name)

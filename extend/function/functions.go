@@ -1,6 +1,7 @@
 package function
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -8,10 +9,12 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/samber/lo"
 	"go.uber.org/fx"
 
+	"github.com/tenonfx/tenon/config"
 	"github.com/tenonfx/tenon/extend"
 	"github.com/tenonfx/tenon/extend/function/internal/sandbox"
 	"github.com/tenonfx/tenon/extend/npm"
@@ -32,7 +35,10 @@ type Functions struct {
 	journal  *hooks.Journal
 	log      *slog.Logger
 	npm      *npm.Modules // nil without that plugin
+	config   *config.Config
 	contexts contexts
+	requests requests
+	roster   atomic.Pointer[roster]
 	outlets  outlets
 	pending  tally // of all functions
 	debut    debut
@@ -46,11 +52,12 @@ type needs struct {
 	List     *hooks.List
 	Journal  *hooks.Journal
 	Log      *slog.Logger
+	Config   *config.Config
 	NPM      *npm.Modules `optional:"true"`
 }
 
 func newFunctions(n needs) *Functions {
-	return &Functions{settings: n.Settings, self: n.Self, host: n.Host, list: n.List, journal: n.Journal, log: n.Log, npm: n.NPM}
+	return &Functions{settings: n.Settings, self: n.Self, host: n.Host, list: n.List, journal: n.Journal, log: n.Log, npm: n.NPM, config: n.Config}
 }
 
 // Info is a deployed function, and how it is doing in this process.
@@ -61,6 +68,8 @@ type Info struct {
 	// Error says why it failed, and Fault where.
 	Error string `json:"error,omitempty"`
 	Fault *Fault `json:"fault,omitempty"`
+	// Lacks is what it uses that the embedded engine lacks. With no Engine, it then runs on Node.js, if that is installed.
+	Lacks []string `json:"lacks,omitempty"`
 	// Status is what it last gave to node.status.
 	Status json.RawMessage `json:"status,omitempty"`
 }
@@ -102,18 +111,6 @@ func (fns *Functions) Deploy(ctx context.Context, functions []Function, opts ...
 	return nil
 }
 
-func (fns *Functions) check(f Function) error {
-	if err := f.validate(); err != nil {
-		return err
-	}
-	if err := sandbox.CheckWith(f.code(), fns.settings.limits()); errors.Is(err, ErrNoNode) {
-		return fmt.Errorf("%s: %w", f.owner(), err)
-	} else if err != nil {
-		return fmt.Errorf("%w %q: %w", ErrInvalid, f.Name, err)
-	}
-	return nil
-}
-
 // modules finds each of f's with get.
 func (fns *Functions) modules(f Function, opts []npm.Option, get func(string, []npm.Option) (npm.Module, error)) ([]sandbox.Module, error) {
 	var found []sandbox.Module
@@ -143,20 +140,41 @@ func (fns *Functions) Remove(ctx context.Context, name string) error {
 	} else if err != nil && !errors.Is(err, plugin.ErrUnclean) {
 		return err
 	}
-	if fns.contexts.keep(fns.deployed()); fns.npm != nil {
+	if fns.contexts.keep(fns.everyone()); fns.npm != nil {
 		err = errors.Join(err, fns.npm.RemoveScope(ctx, prefix+name))
 	}
 	return err
 }
 
-// deployed returns them by name, loaded or not.
-func (fns *Functions) deployed() []Function {
-	return lo.FilterMap(fns.host.Deployments(), func(d plugin.Deployment, _ int) (Function, bool) {
+// roster is the deployments, decoded. It is never changed.
+type roster struct {
+	from      []plugin.Deployment
+	functions []Function
+	emitted   []string // the hooks that outputs are wired to
+}
+
+// everyone decodes only after a change: each function's load asks, and a boot may have thousands.
+func (fns *Functions) everyone() *roster {
+	from, last := fns.host.Deployments(), fns.roster.Load()
+	if last != nil && slices.EqualFunc(from, last.from, func(a, b plugin.Deployment) bool { return a.Name == b.Name && bytes.Equal(a.Spec, b.Spec) }) {
+		return last
+	}
+	all := &roster{from: from, functions: decodeAll(from)}
+	all.emitted = lo.FlatMap(all.functions, func(f Function, _ int) []string { return f.emits() })
+	fns.roster.Store(all)
+	return all
+}
+
+func decodeAll(all []plugin.Deployment) []Function {
+	return lo.FilterMap(all, func(d plugin.Deployment, _ int) (Function, bool) {
 		f, _ := decode(d) // its load says what is wrong
 		f.Name = strings.TrimPrefix(d.Name, prefix)
 		return f, d.Kind == kind
 	})
 }
+
+// deployed returns them by name, loaded or not. They are shared, so the caller must not change them.
+func (fns *Functions) deployed() []Function { return fns.everyone().functions }
 
 // List returns the deployed functions, by name.
 func (fns *Functions) List(ctx context.Context) ([]Info, error) {
@@ -166,7 +184,7 @@ func (fns *Functions) List(ctx context.Context) ([]Info, error) {
 	}
 	loaded := lo.SliceToMap(entries, func(e extend.Entry[*instance]) (string, *instance) { return e.Name, e.Value })
 	plugins := lo.KeyBy(fns.journal.State().Plugins(), func(p journal.Plugin) string { return p.Name })
-	return lo.Map(fns.deployed(), func(f Function, _ int) Info {
+	return lo.Map(decodeAll(fns.host.Deployments()), func(f Function, _ int) Info {
 		if in := loaded[f.Name]; in != nil {
 			return in.info()
 		} else if p := plugins[prefix+f.Name]; p.Status == journal.LoadFailed {

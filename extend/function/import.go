@@ -20,7 +20,7 @@ import (
 // Imported is what a file held.
 type Imported struct {
 	Functions []Function `json:"functions"`
-	// Notes name the nodes and wires that have no counterpart here, and were left out, and the
+	// Notes sum up what has no counterpart here, and was left out, a line for each kind. They also name
 	// comments that look like lines of a header and are none.
 	Notes []string `json:"notes,omitempty"`
 }
@@ -47,11 +47,10 @@ func Import(file string, data []byte) (all Imported, err error) {
 			all.Notes = append(notes, all.Notes...)
 		}
 	}
-	if err != nil {
-		return Imported{}, fmt.Errorf("%s: %w: %w", cmp.Or(file, "import"), ErrInvalid, err)
-	}
-	if err := errors.Join(lo.Map(all.Functions, func(f Function, _ int) error { return f.validate() })...); err != nil {
+	if errors.Is(err, ErrInvalid) {
 		return Imported{}, fmt.Errorf("%s: %w", cmp.Or(file, "import"), err)
+	} else if err != nil {
+		return Imported{}, fmt.Errorf("%s: %w: %w", cmp.Or(file, "import"), ErrInvalid, err)
 	}
 	return all, nil
 }
@@ -73,63 +72,16 @@ func readFlows(data []byte, stem string) (Imported, error) {
 	for i, raw := range list {
 		// Other types of node use the same keys in ways of their own, so only their type need be right.
 		err := json.Unmarshal(raw, &nodes[i])
-		if typ := nodes[i].Type; err != nil && (typ == "" || typ == kind) {
-			if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-				err = fmt.Errorf("%s cannot be a JSON %s", cmp.Or(wrong.Field, "a node"), wrong.Value)
-			}
+		if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+			err = fmt.Errorf("%s cannot be a JSON %s", cmp.Or(wrong.Field, "a node"), wrong.Value)
+		}
+		if err != nil && nodes[i].isFunction() {
+			nodes[i].unreadable = err
+		} else if err != nil && nodes[i].Type == "" {
 			return Imported{}, fmt.Errorf("node %d: %w", i+1, err)
 		}
 	}
 	return convert(nodes, stem)
-}
-
-func convert(nodes []node, stem string) (all Imported, err error) {
-	byID := lo.KeyBy(nodes, func(n node) string { return n.ID })
-	functions := lo.Filter(nodes, func(n node, _ int) bool { return n.isFunction() && !n.Disabled && !byID[n.Flow].TabDisabled })
-	if len(functions) == 0 {
-		return all, errors.New("it has no function node that is enabled")
-	}
-	names, taken := map[string]string{}, map[string]bool{}
-	for i := range functions {
-		n := &functions[i]
-		base := cmp.Or(n.TenonName, slug(n.Name), slug(n.ID), slug(stem), kind)
-		n.TenonName = base
-		for count := 2; taken[n.TenonName]; count++ {
-			n.TenonName = fmt.Sprintf("%s-%d", base, count)
-		}
-		names[n.ID], taken[n.TenonName] = n.TenonName, true
-	}
-	note := func(format string, args ...any) { all.Notes = append(all.Notes, fmt.Sprintf(format, args...)) }
-	routes := map[string]string{}
-	for _, n := range nodes {
-		targets := lo.Flatten(n.Wires)
-		switch {
-		case n.Type == "http in" && !n.Disabled && len(targets) == 1 && names[targets[0]] != "" && routes[targets[0]] == "":
-			routes[targets[0]] = strings.ToUpper(n.Method) + " /" + strings.TrimPrefix(n.URL, "/")
-		case n.isFunction() && names[n.ID] == "":
-			note("%s is disabled", n)
-		case !n.isFunction() && !lo.Contains([]string{"tab", "group", "comment", "http response", "global-config"}, n.Type):
-			note("%s is no function", n)
-		}
-	}
-	for _, n := range functions {
-		f, err := n.function(byID[n.Flow], func(target string) (Wire, bool) {
-			if w, ok := parseWire(target); ok {
-				return w, true
-			} else if names[target] == "" && byID[target].Type != "http response" {
-				note("the wire from %s to %q leads to no function", n, target)
-			} else if names[target] == "" && cmp.Or(n.Route, routes[n.ID]) == "" {
-				note("%s answers no request: a route's answer is the first message of the function that has the route", n)
-			}
-			return Wire{Function: names[target]}, names[target] != ""
-		})
-		if err != nil {
-			return all, fmt.Errorf("%s: %w", n, err)
-		}
-		f.Route = cmp.Or(f.Route, routes[n.ID])
-		all.Functions = append(all.Functions, f)
-	}
-	return all, nil
 }
 
 var notInName = regexp.MustCompile(`[^\w.-]+`)
@@ -139,3 +91,44 @@ func slug(label string) string {
 	name := strings.Trim(notInName.ReplaceAllString(label, "-"), "-.")
 	return name[:min(len(name), maxName-4)]
 }
+
+// freeName returns base, or if that is taken, base with a number.
+func freeName(base string, taken func(name string) bool) string {
+	name := base
+	for count := 2; taken(name); count++ {
+		name = fmt.Sprintf("%s-%d", base, count)
+	}
+	return name
+}
+
+// avoid renames the functions that share only a name with one of others: Node-RED lets nodes do that,
+// and its editor calls the first of every export "function 1". A node's id tells them apart.
+// If defaultsOnly, a name that someone chose stays, and so means that same function.
+func (all *Imported) avoid(others map[string]Function, defaultsOnly bool) {
+	var renamed []string
+	for i, f := range all.Functions {
+		taken := func(name string) bool {
+			other, ok := others[name]
+			return ok && other.ID != f.ID
+		}
+		if !taken(f.Name) || f.ID == "" || defaultsOnly && !defaultName.MatchString(f.Label) {
+			continue
+		}
+		// The id, not a count, so that the name stays when other files come and go.
+		name := freeName(slug(f.Name[:min(len(f.Name), 26)]+"-"+f.ID), func(name string) bool {
+			return taken(name) || slices.ContainsFunc(all.Functions, func(g Function) bool { return g.Name == name })
+		})
+		all.Functions[i].Name = name
+		for _, g := range all.Functions {
+			for j, wires := range g.Wires {
+				g.Wires[j] = lo.ReplaceAll(wires, Wire{Function: f.Name}, Wire{Function: name})
+			}
+		}
+		renamed = append(renamed, fmt.Sprintf("%q is %q", f.Name, name))
+	}
+	if len(renamed) > 0 {
+		all.Notes = append(all.Notes, "renamed, as another function has the name: "+some(renamed))
+	}
+}
+
+var defaultName = regexp.MustCompile(`^function( \d+)?$`)

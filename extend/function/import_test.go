@@ -2,6 +2,7 @@ package function_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"strings"
 	"testing"
@@ -23,10 +24,11 @@ func imported(t *testing.T, file string, data []byte) function.Imported {
 }
 
 func TestImportAFlow(t *testing.T) {
-	data, env := lo.Must(os.ReadFile("testdata/flow.json")), map[string]json.RawMessage{"RATE": []byte("0.2")}
+	data, env := lo.Must(os.ReadFile("testdata/flow.json")), map[string]json.RawMessage{"RATE": []byte("0.2"), "NR_FLOW_NAME": []byte(`"Shop"`)}
 	want := function.Imported{
 		Functions: []fn{{
 			Name: "Add-tax", ID: "a1", Label: "Add tax (€)", Flow: "t1", Outputs: 2, Timeout: 500 * time.Millisecond, Route: "POST /price", Env: env,
+			HTTPIn: true, Responses: []function.Response{{Output: 0}},
 			Body: "// name: not a header\nreturn [msg, null];", Initialize: "node.log(\"a\\nb\");\n", Finalize: "node.log('<bye>');",
 			Modules: []function.Module{{Var: "semver", Spec: "semver@7"}}, Wires: [][]function.Wire{{{Function: "b2"}}},
 		}, {
@@ -34,8 +36,8 @@ func TestImportAFlow(t *testing.T) {
 			Modules: []function.Module{{Var: "os", Spec: "os"}}, Wires: [][]function.Wire{{{Hook: "priced"}}},
 		}},
 		Notes: []string{
-			`the function node "off" is disabled`, `the debug node "look" is no function`,
-			`the wire from the function node "Add tax (€)" to "dbg1" leads to no function`,
+			`left out, as they are disabled: the function node "off"`, `wires that lead to no function, and are left out: "Add-tax" to "look"`,
+			"nodes that are no functions, and are left out: 1 debug",
 		},
 	}
 	utf16 := lo.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(data))
@@ -66,9 +68,7 @@ func TestImportRefuses(t *testing.T) {
 		`{"func": "", "outputs": "two"}`: "outputs is",
 		`{"func": "", "outputs": 1.5}`:   "whole number",
 		`{"func": "", "timeout": -1}`:    "timeout is",
-		`{"func": "", "wires": [[], ["hook:h"]]}`:  "output 2 is wired",
-		`{"func": "", "env": [{"type": "cred"}]}`:  `type "cred"`,
-		"// name: x\n// hooks: placed\n":           `line 2: hooks is "placed"; want JSON`,
+		"// name: x\n// hooks: placed\n": `line 2: hooks is "placed"; want JSON`,
 		"// name: x\n// rout: /x\n// outputs: 1\n": `line 2: "rout" is unknown`,
 	} {
 		tu.Fails(t, tu.Err(function.Import("file", []byte(text))), function.ErrInvalid, "file: ", want)
@@ -87,6 +87,7 @@ func TestRoundTrips(t *testing.T) {
 			f.ID, f.Flow, f.Engine, f.Route, f.Hooks, f.Timeout = "id-"+f.Name, "t", function.Node, "PUT /x", []string{`a\n`}, 1100*time.Millisecond
 			f.Modules = []function.Module{{Var: "a", Spec: "@a/b@>=1 <2", Private: true}}
 			f.Wires = [][]function.Wire{nil, {{Function: "a"}, {Hook: "h"}}}
+			f.HTTPIn, f.Responses = true, []function.Response{{Output: 1, Status: 201, Headers: map[string]string{"A": "b"}}}
 			f.Env = map[string]json.RawMessage{"A": []byte(`"x\n"`), "B": []byte(`{"a":1}`)}
 		}
 		return f
@@ -105,11 +106,34 @@ func TestImportNotesWhatWouldBeLostInSilence(t *testing.T) {
 		"\n//hooks: [\"placed\"]\nreturn msg":                     "line 2",
 		"// note: see /docs\nreturn msg\n// route: GET /a":        "",
 		`[{"id": "in", "type": "http in", "method": "get", "url": "/a", "wires": [["a"]]}, {"id": "out", "type": "http response"},
-		  {"id": "a", "func": "", "wires": [["b"]]}, {"id": "b", "func": "", "wires": [["out"]]}]`: `"b" answers no request`,
+		  {"id": "a", "func": "", "wires": [["b"]]}, {"id": "b", "type": "template", "wires": [["out"]]}]`: "the first message sent is the answer: GET /a",
 	} {
 		notes := strings.Join(imported(t, "", []byte(source)).Notes, "\n")
 		if !strings.Contains(notes, want) || want == "" && notes != "" {
 			t.Errorf("%s: got the notes %q, want %q", source, notes, want)
 		}
 	}
+}
+
+func TestOutputsAreTakenFromTheWires(t *testing.T) {
+	tu.Equal(t, imported(t, "", []byte(`{"func": "", "wires": [[], ["hook:h"]]}`)).Functions[0].Outputs, 2)
+}
+
+func TestNotesAreSummedUp(t *testing.T) {
+	nodes := lo.Times(100, func(i int) string {
+		return fmt.Sprintf(`{"id": "f%d", "func": "", "wires": [["n%[1]d"]]}, {"id": "n%[1]d", "type": "type%d"}`, i, i%10)
+	})
+	notes := imported(t, "", []byte("["+strings.Join(nodes, ",")+"]")).Notes
+	tu.Equal(t, lo.Map(notes, func(note string, _ int) string { return note[strings.LastIndex(note, "; "):] }), []string{"; and 92 more", "; and 2 more"})
+}
+
+func TestTheEnvOfSubflows(t *testing.T) {
+	const subflow = `{"id": "t", "type": "tab", "env": [{"name": "BASE", "type": "num", "value": "10"}]},
+		{"id": "s", "type": "subflow", "name": "scale", "env": [{"name": "FACTOR", "type": "num", "value": "2"}]}, {"id": "f", "z": "s", "func": ""},
+		{"id": "i", "type": "subflow:s", "z": "t", "env": [{"name": "FACTOR", "type": "env", "value": "${BASE}"}]}`
+	tu.Equal(t, string(imported(t, "", []byte("["+subflow+"]")).Functions[0].Env["FACTOR"]), "10")
+
+	two := imported(t, "", []byte("["+subflow+`, {"id": "j", "type": "subflow:s", "z": "t"}]`))
+	tu.Equal(t, string(two.Functions[0].Env["FACTOR"]), "2")
+	tu.Equal(t, strings.HasSuffix(two.Notes[0], `FACTOR of "scale"`), true)
 }

@@ -27,17 +27,23 @@ type instance struct {
 	log    *slog.Logger
 	runner *sandbox.Runner
 	outbox *outbox
+	lacks  []string
 	status atomic.Pointer[json.RawMessage]
 }
 
 // load is the whole of a function's plugin.
 func load(f Function, fns *Functions, self *plugin.Instance, list *hooks.List, r *http.Router, log *slog.Logger) error {
 	in := &instance{Function: f, fns: fns, self: self, log: log}
-	if err := in.connect(list, r); err != nil {
+	all, chosen := fns.everyone(), fns.choose(f)
+	in.lacks = chosen.lacks
+	if err := errors.Join(in.connect(list, r, all.emitted), in.announce(chosen)); err != nil {
 		return err
 	}
-	fns.contexts.keep(fns.deployed())
-	host := fns.contexts.host(f, fns.settings.Env)
+	fns.contexts.keep(all)
+	host := fns.contexts.host(f, fns)
+	host.Finding = func(found sandbox.Finding) {
+		in.report(self.Report(plugin.Finding{Code: found.Code, Subject: found.Key, Text: in.owner() + ": " + found.Text, Fix: found.Fix}))
+	}
 	host.Prepare = func(ctx context.Context) ([]sandbox.Module, error) {
 		return fns.modules(f, nil, func(spec string, opts []npm.Option) (npm.Module, error) { return fns.npm.Use(ctx, self, spec, opts...) })
 	}
@@ -47,7 +53,7 @@ func load(f Function, fns *Functions, self *plugin.Instance, list *hooks.List, r
 	host.Send = func(o sandbox.Output) { in.report(in.outbox.add(Output(o))) }
 
 	in.outbox = newOutbox(in, list)
-	in.runner = sandbox.Start(f.code(), host, fns.settings.limits())
+	in.runner = sandbox.Start(chosen.code, host, fns.settings.limits())
 	self.Record("function", f.Name, func(ctx context.Context) error {
 		in.report(in.runner.Close(ctx)) // a finalize that throws has left nothing of the host's behind
 		return in.outbox.close(ctx)
@@ -55,10 +61,20 @@ func load(f Function, fns *Functions, self *plugin.Instance, list *hooks.List, r
 	return running.Add(self, f.Name, in).Err()
 }
 
+// announce says why a function runs on Node.js, or why it should.
+func (in *instance) announce(c choice) error {
+	if len(c.lacks) == 0 {
+		return nil
+	} else if c.code.Node {
+		in.log.Info(c.String())
+		return nil
+	}
+	return in.self.Report(plugin.Finding{Code: "function-engine", Subject: in.Name, Text: in.owner() + ": " + c.String(), Fix: c.fix})
+}
+
 // connect registers the inputs, and claims the hooks of the outputs.
-func (in *instance) connect(list *hooks.List, r *http.Router) error {
+func (in *instance) connect(list *hooks.List, r *http.Router, wired []string) error {
 	// A hook that it listens to may belong to a function that loads later.
-	wired := lo.FlatMap(in.fns.deployed(), func(f Function, _ int) []string { return f.emits() })
 	for _, hook := range lo.Uniq(slices.Concat(in.emits(), lo.Intersect(wired, in.Hooks))) {
 		release, err := in.fns.claim(context.Background(), hook)
 		if err != nil {
@@ -71,15 +87,16 @@ func (in *instance) connect(list *hooks.List, r *http.Router) error {
 			return err
 		}
 	}
+	serve := lo.Ternary(in.HTTPIn, in.serveFlow, in.serve)
 	switch method, path := in.route(); method {
 	case "":
 		return nil
 	case "ALL":
-		return r.All(path, in.serve).Err()
+		return r.All(path, serve).Err()
 	case "GET":
-		return r.Get(path, in.serve).Err()
+		return r.Get(path, serve).Err()
 	default:
-		return r.Add(method, path, in.serve).Err()
+		return r.Add(method, path, serve).Err()
 	}
 }
 
@@ -138,7 +155,7 @@ func (in *instance) report(err error) {
 
 func (in *instance) info() Info {
 	state, err := in.runner.State()
-	info := Info{Function: in.Function, State: lo.Ternary(state == "closed", "unloaded", state), Status: lo.FromPtr(in.status.Load())}
+	info := Info{Function: in.Function, Lacks: in.lacks, State: lo.Ternary(state == "closed", "unloaded", state), Status: lo.FromPtr(in.status.Load())}
 	if err != nil {
 		info.Error = err.Error()
 	}

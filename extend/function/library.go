@@ -25,6 +25,7 @@ func (n *node) headers() []header {
 	return []header{
 		{"name", &n.Name, true}, {"tenonName", &n.TenonName, false}, {"id", &n.ID, false}, {"flow", &n.Flow, false},
 		{"engine", (*string)(&n.Engine), false}, {"route", &n.Route, false}, {"hooks", &n.Hooks, false}, {"wires", &n.Wires, false},
+		{"httpIn", &n.HTTPIn, false}, {"responses", &n.Responses, false},
 		{"libs", &n.Libs, false}, {"modules", &n.Modules, false}, {"env", &n.Env, false},
 		{"outputs", &n.Outputs, true}, {"timeout", &n.Timeout, true},
 		{"initialize", &n.Initialize, true}, {"finalize", &n.Finalize, true}, {"info", &n.Info, true},
@@ -104,6 +105,10 @@ func headerExample(key string) string {
 		return `["orderPlaced"]`
 	case "wires":
 		return `[["hook:priced", "function:audit"]]`
+	case "httpIn":
+		return "true"
+	case "responses":
+		return `[{"output": 0, "status": 201}]`
 	case "libs":
 		return `[{"var": "semver", "module": "semver@7"}]`
 	case "modules":
@@ -130,7 +135,7 @@ func ExportLibrary(f Function) ([]byte, error) {
 		value := strings.TrimSpace(string(marshal(h.value, "")))
 		if plain, ok := h.value.(*string); ok {
 			value = *plain
-		} else if value == "null" || value == "[]" {
+		} else if value == "null" || value == "[]" || value == "false" {
 			value = ""
 		}
 		if value != "" || h.always {

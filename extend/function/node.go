@@ -37,14 +37,27 @@ type node struct {
 	Y       float64         `json:"y"`
 	Wires   [][]string      `json:"wires"`
 
-	Method string `json:"method,omitempty"` // of an "http in"
-	URL    string `json:"url,omitempty"`
+	// What other types of node have.
+	Label      string          `json:"label,omitempty"`
+	Group      string          `json:"g,omitempty"`
+	Method     string          `json:"method,omitempty"`
+	URL        string          `json:"url,omitempty"`
+	Upload     bool            `json:"upload,omitempty"`
+	RawBody    bool            `json:"skipBodyParsing,omitempty"`
+	StatusCode json.RawMessage `json:"statusCode,omitempty"`
+	Headers    json.RawMessage `json:"headers,omitempty"`
+	Links      json.RawMessage `json:"links,omitempty"`
+	Mode       json.RawMessage `json:"mode,omitempty"`
 
 	// What Node-RED has no place for.
-	TenonName string   `json:"tenonName,omitempty"`
-	Engine    Engine   `json:"engine,omitempty"`
-	Hooks     []string `json:"hooks,omitempty"`
-	Route     string   `json:"route,omitempty"`
+	TenonName string     `json:"tenonName,omitempty"`
+	Engine    Engine     `json:"engine,omitempty"`
+	Hooks     []string   `json:"hooks,omitempty"`
+	Route     string     `json:"route,omitempty"`
+	HTTPIn    bool       `json:"httpIn,omitempty"`
+	Responses []Response `json:"responses,omitempty"`
+
+	unreadable error // of a function
 }
 
 type lib struct {
@@ -53,26 +66,23 @@ type lib struct {
 	Private bool   `json:"private,omitempty"`
 }
 
-type variable struct {
-	Name  string          `json:"name"`
-	Value json.RawMessage `json:"value"`
-	Type  string          `json:"type"`
-}
-
 func (n node) isFunction() bool { return n.Type == kind || n.Type == "" && n.Func != nil }
 
 func (n node) String() string {
 	return fmt.Sprintf("the %s node %q", cmp.Or(n.Type, kind), cmp.Or(n.Name, n.ID, n.TenonName))
 }
 
-// function converts a node of a tab. wire says where a target is, if it is anywhere.
-func (n node) function(tab node, wire func(target string) (Wire, bool)) (Function, error) {
+// function converts all of a node but its env and its wires.
+func (n node) function() (Function, error) {
 	unless := func(value, usual string) string { return lo.Ternary(value == usual, "", value) }
 	f := Function{
 		Name: n.TenonName, ID: unless(n.ID, n.TenonName), Label: unless(n.Name, n.TenonName), Info: n.Info, Flow: n.Flow,
 		Initialize: n.Initialize, Body: lo.FromPtr(n.Func), Finalize: n.Finalize, Engine: n.Engine, Hooks: n.Hooks, Route: n.Route,
+		HTTPIn: n.HTTPIn, Responses: n.Responses,
 	}
-	if n.Func == nil {
+	if n.unreadable != nil {
+		return f, n.unreadable
+	} else if n.Func == nil {
 		return f, fmt.Errorf("it has no %q", "func")
 	}
 	outputs, err := number("outputs", n.Outputs, maxOutputs)
@@ -85,31 +95,13 @@ func (n node) function(tab node, wire func(target string) (Wire, bool)) (Functio
 	if err != nil {
 		return f, err
 	}
-	f.Outputs, f.Timeout = max(int(outputs), 1), time.Duration(math.Round(seconds*float64(time.Second)))
+	f.Outputs, f.Timeout = max(int(outputs), len(n.Wires), 1), time.Duration(math.Round(seconds*float64(time.Second)))
 	for _, l := range n.Libs {
-		f.Modules = append(f.Modules, Module{Var: l.Var, Spec: l.Module, Private: l.Private})
+		if l.Var != "" && l.Module != "" { // Node-RED's editor keeps a row that was left empty
+			f.Modules = append(f.Modules, Module{Var: l.Var, Spec: l.Module, Private: l.Private})
+		}
 	}
 	f.Modules = append(f.Modules, lo.Without(n.Modules, f.Modules...)...)
-	for _, v := range slices.Concat(tab.Env, n.Env) {
-		switch v.Type {
-		case "str", "":
-			f.Env = lo.Assign(f.Env, map[string]json.RawMessage{v.Name: quote(unquote(v.Value))})
-		case "num", "bool", "json":
-			f.Env = lo.Assign(f.Env, map[string]json.RawMessage{v.Name: json.RawMessage(unquote(v.Value))})
-		case "env": // the variable of that name is found without it
-			if strings.Trim(unquote(v.Value), "${}") == v.Name {
-				continue
-			}
-			fallthrough
-		default:
-			return f, fmt.Errorf("env %q has the type %q; remove it, and set it in function.env or as a variable", v.Name, v.Type)
-		}
-	}
-	for i, targets := range n.Wires {
-		if wires := lo.FilterMap(targets, func(target string, _ int) (Wire, bool) { return wire(target) }); len(wires) > 0 {
-			f.Wires = append(append(f.Wires, make([][]Wire, i-len(f.Wires))...), wires)
-		}
-	}
 	return f, nil
 }
 
@@ -135,6 +127,7 @@ func (f Function) node(ids map[string]string) node {
 	n := node{
 		ID: cmp.Or(ids[f.Name], f.ID, f.Name), Type: kind, Flow: f.Flow, Name: cmp.Or(f.Label, f.Name), Info: f.Info,
 		Func: &f.Body, Initialize: f.Initialize, Finalize: f.Finalize, Engine: f.Engine, Hooks: f.Hooks, Route: f.Route,
+		HTTPIn: f.HTTPIn, Responses: f.Responses,
 		Outputs: strconv.AppendInt(nil, int64(f.outputs()), 10), Timeout: strconv.AppendFloat(nil, f.Timeout.Seconds(), 'f', -1, 64),
 		Libs:  lo.Map(f.Modules, func(m Module, _ int) lib { return lib{m.Var, m.Spec, m.Private} }),
 		Wires: make([][]string, f.outputs()),

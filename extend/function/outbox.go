@@ -3,10 +3,12 @@ package function
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
 
+	"github.com/tenonfx/tenon/extend/function/internal/sandbox"
 	"github.com/tenonfx/tenon/hooks"
 	"github.com/tenonfx/tenon/plugin"
 )
@@ -38,13 +40,18 @@ func (d *debut) await(ctx context.Context, self *plugin.Instance) bool {
 
 func newOutbox(in *instance, list *hooks.List) *outbox {
 	ctx, cancel := context.WithCancel(context.Background())
-	o := &outbox{in: in, queue: make(chan Output, in.fns.settings.Queue), cancel: cancel}
+	o := &outbox{in: in, cancel: cancel}
+	if len(in.Wires) == 0 {
+		return o
+	}
+	o.queue = make(chan Output, in.fns.settings.Queue)
 	hooks.DidReady.Register(list, o.debut.note)
 	o.workers.Go(func() { o.run(ctx) })
 	return o
 }
 
 func (o *outbox) add(out Output) error {
+	o.in.respond(out)
 	if out.Index >= len(o.in.Wires) || len(o.in.Wires[out.Index]) == 0 {
 		return nil
 	}
@@ -101,9 +108,14 @@ func (o *outbox) deliver(ctx context.Context, w Wire, out Output) error {
 			o.count(1)
 			o.workers.Go(func() {
 				defer o.count(-1)
-				_, err := wait(ctx)
+				sent, err := wait(ctx)
 				o.report(out, err)
+				if err != nil && len(sent) == 0 {
+					next.abandon(out.Msg, err)
+				}
 			})
+		} else if !errors.Is(err, sandbox.ErrClosed) { // or else its successor gets the message
+			next.abandon(out.Msg, err)
 		}
 		return err
 	})

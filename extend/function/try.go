@@ -7,10 +7,14 @@ import (
 	"iter"
 	"log/slog"
 	"sync"
+	"time"
 
 	"github.com/tenonfx/tenon/extend/function/internal/sandbox"
 	"github.com/tenonfx/tenon/extend/npm"
 )
+
+// linger is how long a trial waits for timers once its messages are done.
+const linger = 5 * time.Second
 
 // Event is one thing that a function did in a trial. One of Output, Err and Log is set.
 type Event struct {
@@ -21,8 +25,9 @@ type Event struct {
 }
 
 // Try runs a function without deploying it: with contexts of its own, and no inputs or wires. It
-// sends messages back to back, and returns once all are done and finalize has run. report is
-// called for one event at a time, and should be quick. The error says why the trial did not begin.
+// sends messages back to back, and returns once all are done, their timers have fired or been
+// reported, and finalize has run. report is called for one event at a time, and should be quick.
+// The error says why the trial did not begin.
 func (fns *Functions) Try(ctx context.Context, f Function, messages iter.Seq[json.RawMessage], report func(Event), opts ...npm.Option) error {
 	if err := fns.check(f); err != nil {
 		return err
@@ -39,7 +44,7 @@ func (fns *Functions) Try(ctx context.Context, f Function, messages iter.Seq[jso
 			events <- Event{Err: err}
 		}
 	}
-	host := new(contexts).host(f, fns.settings.Env)
+	host := new(contexts).host(f, fns)
 	host.Prepare = func(context.Context) ([]sandbox.Module, error) { return modules, nil }
 	host.Send = func(o sandbox.Output) { events <- Event{Output: new(Output(o))} }
 	host.Log = func(level slog.Level, text string) { events <- Event{Log: text, Level: level} }
@@ -47,7 +52,14 @@ func (fns *Functions) Try(ctx context.Context, f Function, messages iter.Seq[jso
 
 	go func() {
 		defer close(events)
-		runner := sandbox.Start(f.code(), host, fns.settings.limits())
+		chosen, limits := fns.choose(f), fns.settings.limits()
+		if len(chosen.lacks) > 0 && chosen.code.Node {
+			host.Log(slog.LevelInfo, chosen.String())
+		} else if len(chosen.lacks) > 0 {
+			host.Log(slog.LevelWarn, chosen.String()+": "+chosen.fix)
+		}
+		limits.Linger = linger
+		runner := sandbox.Start(chosen.code, host, limits)
 		var calls sync.WaitGroup
 		room := make(chan struct{}, max(fns.settings.Queue/2, 1))
 		for msg := range messages {

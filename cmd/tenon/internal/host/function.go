@@ -38,7 +38,7 @@ Each line of stdout is {"output": N, "msg": {...}} or {"error": "..."}. After an
 			if chosen != "" && chosen != function.Embedded && chosen != function.Node {
 				return cli.Usagef("--engine is %q; use embedded or node", engine)
 			}
-			f, err := readFunction(args[0])
+			f, err := readFunction(cmd, args[0])
 			if err != nil {
 				return err
 			} else if chosen != "" {
@@ -47,7 +47,7 @@ Each line of stdout is {"output": N, "msg": {...}} or {"error": "..."}. After an
 			return try(cmd, dir, f)
 		},
 	}
-	run.Flags().StringVar(&engine, "engine", "", "embedded or node (default: node if it has modules)")
+	run.Flags().StringVar(&engine, "engine", "", "embedded or node (default: node if it has modules, or uses what embedded lacks)")
 	run.Flags().StringVar(&dir, "dir", ".", "the `folder` of the app whose settings and modules it uses")
 	run.Flags().Bool("json", true, "print JSON, as it always does")
 	cmd := &cobra.Command{Use: "function", Short: "Work with functions"}
@@ -55,7 +55,7 @@ Each line of stdout is {"output": N, "msg": {...}} or {"error": "..."}. After an
 	return cmd
 }
 
-func readFunction(file string) (function.Function, error) {
+func readFunction(cmd *cobra.Command, file string) (function.Function, error) {
 	data, err := os.ReadFile(file)
 	if err != nil {
 		return function.Function{}, err
@@ -65,6 +65,9 @@ func readFunction(file string) (function.Function, error) {
 		return function.Function{}, err
 	} else if n := len(all.Functions); n > 1 {
 		return function.Function{}, fmt.Errorf("%s has %d functions; export just one", file, n)
+	}
+	for _, note := range all.Notes {
+		cli.Warnf(cmd, "%s: %s", file, note)
 	}
 	return all.Functions[0], nil
 }

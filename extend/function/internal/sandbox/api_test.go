@@ -47,7 +47,7 @@ func TestAPI(t *testing.T) {
 			{`[[{a: [1]}, {a: [1]}], [{a: 1}, {a: 1, b: 2}], [[], {}], [Buffer.from("a"), Buffer.from("a")]].map(p => U.compareObjects(...p))`, `[true,false,false,true]`},
 			{`[U.ensureString({a: 1}), U.ensureString(Buffer.from("b")), U.ensureBuffer(12).length, U.generateId().length]`, `["{\"a\":1}","b",2,16]`},
 			{`global.set("g", {x: 3}); [["2", "num"], ["TRUE", "bool"], ["[1]", "json"], ["k", "msg"], ["g[msg.k]", "global"], ["${NR_NODE_ID}!", "env"]].map(p => U.evaluateNodeProperty(...p, node, {k: "x"}))`, `[2,true,[1],"x",3,"id1!"]`},
-			{`context.set(["a", "b"], [1]); context.set("c", 3, "file"); [context.get(["a", "b", "c"], "file"), context.keys(), context.global.get("g.x")]`, `[[1,null,3],["a","b","c"],3]`},
+			{`context.set(["a", "b"], [1]); context.set("c", 3); [context.get(["a", "b", "c"]), context.keys(), context.global.get("g.x")]`, `[[1,null,3],["a","b","c"],3]`},
 			{`new Promise(r => context.set("d", 4, () => context.get(["a", "d"], (...got) => r(got))))`, `[null,1,4]`},
 			{`new Promise(r => context.get("a..b", e => r(e.code)))`, `"INVALID_EXPR"`},
 			{`context.set("f", {call: () => 7}); context.get("f").call()`, `7`},
@@ -70,8 +70,11 @@ func TestAPI(t *testing.T) {
 		large := strings.Repeat("é😀\\n", 30000)
 		f.expect(`context.set("large", "`+large+`"); context.get("large")`, `"`+large+`"`)
 
-		f.expect(`node.send([null, {}]); node.send([null, {}]); 0`, `0`)
-		f.log.Expect(t, "WARN messages for output 1 are dropped: the function has 1 output(s)")
+		f.expect(`node.send([null, {}]); node.send(false); node.send([0]); node.send(""); 0`, `0`)
+		f.log.Expect(t)
+		f.eval(`{ const m = {n: 1}; node.send(m, false); node.send(m); m.n++ }`).gives(`0 {"n":2}`, `0 {"n":1}`, `0 {"is":1}`)
+		f.expect(`clearInterval(setInterval(null, 100)); util.promisify(setTimeout)(1, "late")`, `"late"`)
+		f.eval(`node.on("input", () => {})`).fails(nil, `"input"`)
 		f.eval(`node.send(Buffer.alloc(1)); msg.m = msg; node.send(msg); node.error("third")`).fails(nil, "a Buffer", "JSON", "third")
 		f.eval(`let d = []; for (let i = 0; i < 1001; i++) d = [d]; d`).fails(nil, "output 0", "nested too deeply")
 		f.errs.Expect(t)
@@ -110,6 +113,34 @@ func TestMentionOfDoneIsNoUse(t *testing.T) {
 	})
 }
 
+func TestDoneOnTheErrorBranchAloneHoldsNoMessage(t *testing.T) {
+	onBoth(t, func(t *testing.T, node bool) {
+		const refuse = `if (msg.bad) { node.done("bad"); return }; `
+		for body, want := range map[string][]string{
+			refuse + "await null; return msg":                                                             {"0 {}"},
+			refuse + "return null":                                                                        nil,
+			refuse + "setTimeout(() => node.send(msg), 5)":                                                {"0 {}"},
+			"setTimeout(() => msg.bad ? node.done('bad') : node.send(msg), 5)":                            {"0 {}"},
+			"node.send(msg); setTimeout(() => { node.send(msg); node.done(msg.bad) }, 5)":                 {"0 {}", "0 {}"},
+			"Promise.resolve().then(() => { if (msg.bad) throw 'bad'; node.send(msg) }).catch(node.done)": {"0 {}"},
+		} {
+			f := run(t, sandbox.Code{Node: node, Body: body})
+			f.submit(`{}`).gives(want...)
+			f.submit(`{"bad":"bad"}`).fails(nil, "bad")
+		}
+	})
+}
+
+func TestCloseListeners(t *testing.T) {
+	onBoth(t, func(t *testing.T, node bool) {
+		f := run(t, sandbox.Code{Node: node, Body: `node.on("close", () => node.log("a"))
+			node.on("close", (done) => setTimeout(() => { node.log("b"); done() }, 5))`})
+		f.submit(`{}`).gives()
+		testutil.OK(t, f.Close(patience(t)))
+		f.log.Expect(t, "INFO a", "INFO b")
+	})
+}
+
 func TestRunawayCodeCostsOnlyItsMessage(t *testing.T) {
 	onBoth(t, func(t *testing.T, node bool) {
 		f := run(t, sandbox.Code{Node: node, Timeout: 400 * time.Millisecond, Initialize: "node.log('start'); flow.set('a', 1)", Body: evaluator})
@@ -137,7 +168,7 @@ func TestHangRestartsTheEngine(t *testing.T) {
 
 func TestContextCrossesEngines(t *testing.T) {
 	t.Parallel()
-	host := sandbox.Host{Flow: sandbox.NewStore(), Global: sandbox.NewStore()}
+	host := sharedHost()
 	a := start(t, sandbox.Code{Body: evaluator}, host, sandbox.Limits{})
 	b := start(t, sandbox.Code{Body: evaluator, Node: true}, host, sandbox.Limits{})
 	for i, pair := range [][2]*function{{a, b}, {b, a}} {
@@ -148,7 +179,7 @@ func TestContextCrossesEngines(t *testing.T) {
 		to.expect(fmt.Sprintf(`typeof global.get("f%d")`, i), `"undefined"`)
 		has(t, &to.log, "WARN", "not plain data")
 		to.expect(`global.get("v").z = 9`, `9`)
-		from.expect(`global.get("v.z")`, fmt.Sprint(i))
+		from.expect(`global.get("v.z")`, `9`)
 		to.expect(`global.set("v"); 0`, `0`)
 		from.expect(`typeof global.get("v")`, `"undefined"`)
 	}

@@ -5,10 +5,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/dop251/goja"
 	"github.com/dop251/goja/parser"
+	"github.com/samber/lo"
+
+	"github.com/tenonfx/tenon/extend/internal/js"
 )
 
 // syntaxError is a fault in one of the wrapped parts.
@@ -25,10 +29,7 @@ func Check(code Code) error { return CheckWith(code, Limits{}) }
 func CheckWith(code Code, limits Limits) error {
 	names := []string{"initialize", "body", "finalize"}
 	texts := []string{code.Initialize, code.Body, code.Finalize}
-	sources := make([]string, len(texts))
-	for i, param := range []string{"", "msg", ""} {
-		sources[i] = "(async function(" + param + "){\n" + texts[i] + "\n})"
-	}
+	sources := code.sources()
 	var bad *syntaxError
 	if code.Node {
 		var err error
@@ -48,6 +49,32 @@ func CheckWith(code Code, limits Limits) error {
 		e.Message = "SyntaxError: the code ends too early, or its brackets don't match"
 	}
 	return e
+}
+
+// sources wraps each part as the sandbox does.
+func (c Code) sources() []string {
+	wrap := func(param, text string) string { return "(async function(" + param + "){\n" + text + "\n})" }
+	return []string{wrap("", c.Initialize), wrap("msg", c.Body), wrap("", c.Finalize)}
+}
+
+// utilMember matches a use of Node's util that the embedded one lacks, or gives another result for.
+var utilMember = regexp.MustCompile(`(?:^|[^\w$.])(util\.(?:inspect|types\.is\w+|is[A-Z]\w+|Text(?:En|De)coder|inherits|callbackify|deprecate|formatWithOptions|stripVTControlCharacters))\b`)
+
+// Lacks names what the code uses that only Node.js has.
+func Lacks(code Code) []string {
+	// As one script, since a part may use a global that another sets.
+	source := strings.Join(code.sources(), ";\n")
+	lacks := js.Lacks(source)
+	for _, match := range utilMember.FindAllStringSubmatch(source, -1) {
+		lacks = append(lacks, match[1])
+	}
+	return lo.Without(lo.Uniq(lacks), "util.isDeepStrictEqual", "util.types.isDate", "util.types.isRegExp", "util.types.isMap", "util.types.isSet", "util.types.isPromise")
+}
+
+// HasNode reports whether Node.js is installed.
+func HasNode(limits Limits) bool {
+	_, err := findNode(limits)
+	return err == nil
 }
 
 func checkOnGoja(sources []string) *syntaxError {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/dop251/goja"
+	"github.com/samber/lo"
 
 	"github.com/tenonfx/tenon/extend/internal/globals"
 	"github.com/tenonfx/tenon/extend/internal/js"
@@ -17,42 +18,80 @@ import (
 
 // embedded is the engine that runs on goja, inside this process.
 type embedded struct {
-	vm   *js.VM
-	busy time.Duration
-	out  chan event
-	once sync.Once
+	vm    *js.VM
+	guest *guest
+	busy  time.Duration
+	out   chan event
+	once  sync.Once
 
 	// The rest belongs to the loop.
-	handle  goja.Callable
+	rt      *goja.Runtime
+	sandbox *goja.Object
+	idle    bool   // none of the function's code is on the stack
 	guarded *event // the run that is being called directly, as opposed to resumed after an await
 	failure error
 }
 
+// program is compiled once, for all engines.
+var program = sync.OnceValue(func() *goja.Program {
+	return goja.MustCompile(js.HostFile, "(function (host) {"+script("embedded/*.js")+"return createEngine(host, "+sandboxSource()+"); })", true)
+})
+
 func startEmbedded(host *Host, limits Limits) engine {
-	e := &embedded{busy: limits.Busy, out: make(chan event, 64)}
+	e := &embedded{busy: limits.Busy, out: make(chan event, 16)}
 	e.vm = js.New(js.Options{TimeLimit: limits.Busy, OnError: e.onError})
-	// Compiled before the loop's clock runs: a short limit is meant for the function's own code.
-	program := goja.MustCompile(js.HostFile, "(function (host) {"+script("embedded/*.js")+"return createEngine(host, "+sandboxSource()+"); })", true)
+	e.guest = newGuest(host, e.recall)
+	e.guest.errands = make(chan func(), 1) // a guest owes one offer at most
+	compiled := program()                  // before the loop's clock runs: a short limit is meant for the function's own code
 	e.vm.Post(func(rt *goja.Runtime) error {
+		e.rt = rt
 		globals.Install(e.vm, rt)
-		create, err := rt.RunProgram(program)
+		create, err := rt.RunProgram(compiled)
 		if err != nil {
 			return err
 		}
 		call, _ := goja.AssertFunction(create)
-		handle, err := call(nil, e.natives(rt, host))
-		if err == nil {
-			e.handle, _ = goja.AssertFunction(handle)
-		}
+		sandbox, err := call(nil, e.natives(rt))
+		e.sandbox, _ = sandbox.(*goja.Object)
 		return err
 	})
 	return e
 }
 
-func (e *embedded) natives(rt *goja.Runtime, host *Host) goja.Value {
+// call runs a method of the sandbox, on the loop.
+func (e *embedded) call(method string, args ...any) error {
+	if e.sandbox == nil {
+		return nil
+	}
+	fn, _ := goja.AssertFunction(e.sandbox.Get(method))
+	_, err := fn(nil, lo.Map(args, func(arg any, _ int) goja.Value { return e.rt.ToValue(arg) })...)
+	return err
+}
+
+// recall is served by whichever comes first: the loop, or a call of the function's that waits for another.
+func (e *embedded) recall(text string) {
+	e.guest.errands <- func() {
+		if err := e.call("recall", text, e.idle); err != nil {
+			e.guest.pay()
+			e.vm.Throw(err)
+		}
+	}
+	e.vm.Post(func(*goja.Runtime) error {
+		select {
+		case errand := <-e.guest.errands:
+			e.idle = true
+			defer func() { e.idle = false }()
+			errand()
+		default:
+		}
+		return nil
+	})
+}
+
+func (e *embedded) natives(rt *goja.Runtime) goja.Value {
 	return rt.ToValue(map[string]any{
 		"emit": func(text string) { e.emit(parseEvent([]byte(text))) },
-		"ask":  func(text string) string { return host.answer([]byte(text)) },
+		"ask":  func(text string) string { return e.guest.answer([]byte(text)) },
 		"compile": func(source, file string) goja.Value {
 			value, err := e.vm.Run(file, source)
 			if err != nil {
@@ -95,6 +134,7 @@ func (e *embedded) guard(rt *goja.Runtime, work goja.Callable, timeout time.Dura
 func (e *embedded) onError(err error) {
 	run := e.guarded
 	e.guarded = nil
+	e.guest.pause()
 	fault := faultOf(err)
 	switch {
 	case errors.Is(err, js.ErrUnhandled):
@@ -148,11 +188,11 @@ func (e *embedded) emit(ev event) {
 }
 
 func (e *embedded) send(cmd command) {
-	e.vm.Post(func(rt *goja.Runtime) (err error) {
-		if e.failure == nil {
-			_, err = e.handle(nil, rt.ToValue(encode(cmd)))
+	e.vm.Post(func(*goja.Runtime) error {
+		if e.failure != nil {
+			return nil
 		}
-		return err
+		return e.call("handle", encode(cmd))
 	})
 }
 
@@ -163,8 +203,26 @@ func (e *embedded) err() error { return e.failure }
 func (e *embedded) stop() {
 	e.once.Do(func() {
 		go func() {
+			e.handOver()
 			e.vm.Close()
+			e.guest.leave()
 			close(e.out)
 		}()
 	})
+}
+
+// handOver has the engine save the context values that it holds, unless it is stuck.
+func (e *embedded) handOver() {
+	begun, done := make(chan struct{}), make(chan struct{})
+	e.vm.Post(func(*goja.Runtime) error {
+		close(begun)
+		defer close(done)
+		e.vm.ClearTimers()
+		return e.call("handOver")
+	})
+	select {
+	case <-begun:
+		<-done
+	case <-time.After(patience):
+	}
 }

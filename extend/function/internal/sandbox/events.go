@@ -53,6 +53,10 @@ func (s *supervisor) handle(e event) {
 		}
 	case "log":
 		s.host.Log(level(e.Level), e.Text)
+	case "finding":
+		s.host.Finding(e.Finding)
+	case "closer":
+		s.closers = true
 	case "status":
 		s.host.Status(json.RawMessage(e.Text))
 	}

@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/rand"
@@ -17,10 +18,11 @@ import (
 // node is the engine that runs in a child process. It uses the three standard streams alone,
 // because Windows passes on no others.
 type node struct {
-	host   *Host
+	guest  *guest
 	limits Limits
 	out    chan event
 	cancel context.CancelFunc
+	asking sync.WaitGroup
 
 	mu    sync.Mutex // guards queue
 	queue []string   // lines for the child
@@ -57,7 +59,8 @@ func startNode(name string, host *Host, limits Limits) (engine, error) {
 	source := "(function () {" + script("node/watch.js", "node/main.js") + "main(require, " + settings + "); })()"
 
 	ctx, cancel := context.WithCancel(context.Background())
-	n := &node{host: host, limits: limits, out: make(chan event, 64), cancel: cancel, wake: make(chan struct{}, 1)}
+	n := &node{limits: limits, out: make(chan event, 64), cancel: cancel, wake: make(chan struct{}, 1)}
+	n.guest = newGuest(host, func(text string) { n.write("=!" + text) })
 	stdout := &lineWriter{mark: []byte(mark), frame: n.onFrame, text: n.log}
 	stderr := &lineWriter{mark: []byte(mark), frame: func(why []byte) { n.lastWords = string(why) }, text: n.onStderr}
 	cmd := nodeCommand(ctx, path, fmt.Sprintf("--max-old-space-size=%d", limits.MemoryMB), "-e", source)
@@ -78,6 +81,8 @@ func startNode(name string, host *Host, limits Limits) (engine, error) {
 		cancel()
 		stdout.flush()
 		stderr.flush()
+		n.asking.Wait()
+		n.guest.leave()
 		n.failure = n.whyEnded(cmd.ProcessState)
 		close(n.out)
 	}()
@@ -114,14 +119,18 @@ func (n *node) feed(ctx context.Context, stdin io.Writer) {
 	}
 }
 
-// onFrame takes an event, or "?NUMBER QUESTION", which gets "=NUMBER ANSWER".
+// onFrame takes an event, "!QUESTION", or "?NUMBER QUESTION", which gets "=NUMBER ANSWER".
 func (n *node) onFrame(frame []byte) {
-	if len(frame) == 0 || frame[0] != '?' {
+	switch {
+	case bytes.HasPrefix(frame, []byte("!")):
+		n.guest.answer(frame[1:])
+	case bytes.HasPrefix(frame, []byte("?")):
+		number, text, _ := strings.Cut(string(frame[1:]), " ")
+		// It may wait for another function, which in turn needs an offer from this one.
+		n.asking.Go(func() { n.write("=" + number + " " + n.guest.answer([]byte(text))) })
+	default:
 		n.out <- parseEvent(frame)
-		return
 	}
-	number, text, _ := strings.Cut(string(frame[1:]), " ")
-	n.write("=" + number + " " + n.host.answer([]byte(text)))
 }
 
 func (n *node) onStderr(line string) {

@@ -21,7 +21,7 @@ type engine interface {
 
 // command is what a Runner tells the sandbox. One with an ID is answered by "begin", and later "end".
 type command struct {
-	Type string    `json:"type"` // load, initialize, message, finalize or stopTimers
+	Type string    `json:"type"` // load, initialize, message, linger, finalize or stopTimers
 	ID   int64     `json:"id,omitempty"`
 	Text string    `json:"text,omitempty"`
 	Code *wireCode `json:"code,omitempty"`
@@ -36,6 +36,8 @@ type wireCode struct {
 	Outputs    int          `json:"outputs"`
 	Timeout    int64        `json:"timeout"` // milliseconds
 	Modules    []wireModule `json:"modules"`
+
+	DefaultStores []string `json:"defaultStores"`
 }
 
 type wireModule struct {
@@ -46,28 +48,38 @@ type wireModule struct {
 
 // event is what the sandbox tells a Runner.
 type event struct {
-	Type  string // begin, output, error, end, stopped, log or status
-	ID    int64  // of the command that it stems from, if that is known
-	Index int
-	Level string
-	Text  string
-	Fault *Error
+	Type    string // begin, output, error, end, stopped, log, status, finding or closer
+	ID      int64  // of the command that it stems from, if that is known
+	Index   int
+	Level   string
+	Text    string
+	Fault   *Error
+	Finding Finding
 }
 
 // question is what the sandbox asks and waits for: flow.get and its like are synchronous.
 type question struct {
-	Type     string // env, get, set, delete or keys
-	Store    string
-	Key      string
-	Text     string
-	Version  int64  // get: the version that the sandbox has already
-	Expected *int64 // set: refuse unless the key has this version
+	Type  string `json:"type,omitempty"` // env, get, set, delete, keys, offer, wake or pause
+	Scope string `json:"scope"`          // context, flow or global
+	Store string `json:"store"`
+	Key   string `json:"key"`
+	// Text is nil in a set of a large value, and in an offer of one that has not changed.
+	Text *string `json:"text,omitempty"`
+	// Version is that of the value which the sandbox has. A set has one only if it is of that very object.
+	Version  int64 `json:"version,omitempty"`
+	Holds    bool  `json:"holds,omitempty"`    // set: the sandbox must be asked before another reads it
+	Recalled bool  `json:"recalled,omitempty"` // offer: it was asked for
+	Idle     bool  `json:"idle,omitempty"`     // offer: it holds until the next wake
 }
 
 type answer struct {
-	Version int64    `json:"version,omitempty"`
-	Text    string   `json:"text,omitempty"`
-	Keys    []string `json:"keys,omitempty"`
+	Version   int64    `json:"version,omitempty"`
+	Text      string   `json:"text,omitempty"`
+	Keys      []string `json:"keys,omitempty"`
+	Stale     bool     `json:"stale,omitempty"`     // another function has changed the object that the sandbox holds
+	Busy      bool     `json:"busy,omitempty"`      // a holder made no offer in time
+	Unsaved   bool     `json:"unsaved,omitempty"`   // Text is older than the last set
+	Elsewhere bool     `json:"elsewhere,omitempty"` // the key is not set, but is in a store of another name
 }
 
 func parseEvent(text []byte) event {
@@ -76,25 +88,6 @@ func parseEvent(text []byte) event {
 		return event{Type: "error", Fault: &Error{Message: "the engine sent an event that cannot be read: " + err.Error()}}
 	}
 	return e
-}
-
-// answer runs in the engine's goroutine.
-func (h *Host) answer(text []byte) string {
-	var q question
-	switch {
-	case json.Unmarshal(text, &q) != nil:
-		return "{}"
-	case q.Type == "env":
-		if value, ok := h.Env(q.Key); ok {
-			return encode(answer{Text: string(value)})
-		}
-		return "{}"
-	case q.Store == "flow":
-		return encode(h.Flow.answer(q))
-	case q.Store == "global":
-		return encode(h.Global.answer(q))
-	}
-	return encode(h.Context.answer(q))
 }
 
 // encode is for the plain types of this package, which cannot fail.
@@ -120,7 +113,7 @@ func script(patterns ...string) string {
 	return all.String()
 }
 
-// sandboxSource evaluates to a function from Buffer to createSandbox.
+// sandboxSource evaluates to createSandbox.
 func sandboxSource() string {
-	return "(function (Buffer) {" + script("shared/*.js") + "return createSandbox; })"
+	return "(function () {" + script("shared/*.js") + "return createSandbox; })()"
 }

@@ -145,6 +145,7 @@ func (r *Runner) takeHeld() (held []*Call) {
 
 func (h Host) withDefaults() Host {
 	h.Context, h.Flow, h.Global = cmp.Or(h.Context, NewStore()), cmp.Or(h.Flow, NewStore()), cmp.Or(h.Global, NewStore())
+	h.Turn = cmp.Or(h.Turn, NewTurn())
 	if h.Env == nil {
 		h.Env = func(string) (json.RawMessage, bool) { return nil, false }
 	}
@@ -156,6 +157,9 @@ func (h Host) withDefaults() Host {
 	}
 	if h.Log == nil {
 		h.Log = func(slog.Level, string) {}
+	}
+	if h.Finding == nil {
+		h.Finding = func(f Finding) { h.Log(slog.LevelWarn, f.Text+": "+f.Fix) }
 	}
 	if h.Error == nil {
 		h.Error = func(error) {}

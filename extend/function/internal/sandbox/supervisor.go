@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 )
 
@@ -24,11 +25,15 @@ type supervisor struct {
 	serving     bool // the engine takes messages
 	served      bool // it has begun one
 	initialized bool // initialize has begun at least once, so finalize is owed
+	closers     bool // the code has listened to "close"
 }
 
 func (s *supervisor) run() error {
 	var err error
-	if s.modules, err = s.host.Prepare(s.closing); err == nil {
+	s.modules, err = s.host.Prepare(s.closing)
+	if err == nil && s.dozes() {
+		return s.finalize()
+	} else if err == nil {
 		err = s.start()
 	}
 	if err == nil {
@@ -40,10 +45,34 @@ func (s *supervisor) run() error {
 	}
 
 	s.pump(s.givenUp, func() bool { s.dispatch(); return len(s.calls) == 0 })
+	if s.serving && s.engine != nil && s.limits.Linger > 0 {
+		linger := command{Type: "linger", Text: fmt.Sprint(s.limits.Linger.Milliseconds())}
+		if _, err := s.step(s.givenUp, linger, s.limits.Linger+s.limits.Busy); err != nil && s.givenUp.Err() == nil {
+			s.host.Error(err)
+		}
+	}
 	s.serving = false
 	s.failAll(fmt.Errorf("%w before the message was done", ErrClosed))
 	defer s.stopEngine()
 	return s.finalize()
+}
+
+// dozes puts off the embedded engine of a function that has nothing to initialize until its first
+// message. It reports whether Close came before one.
+func (s *supervisor) dozes() bool {
+	if s.code.Node || len(s.modules) > 0 || strings.TrimSpace(s.code.Initialize) != "" || Check(s.code) != nil {
+		return false
+	}
+	s.initialized = true
+	s.setState(ready, nil)
+	select {
+	case <-s.wake:
+		return false
+	case <-s.closing.Done():
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return len(s.held) == 0
+	}
 }
 
 // serve returns at Close. It replaces each engine that ends before that.
@@ -119,6 +148,7 @@ func (s *supervisor) failStart(cause error) {
 func (s *supervisor) load(ctx context.Context) (err error) {
 	c := s.code
 	code := &wireCode{Name: c.Name, ID: c.ID, Initialize: c.Initialize, Body: c.Body, Finalize: c.Finalize, Outputs: c.Outputs}
+	code.DefaultStores = s.host.DefaultStores
 	if c.Timeout > 0 {
 		code.Timeout = max(1, min(c.Timeout, 2*s.limits.Busy).Milliseconds())
 	}
@@ -149,7 +179,7 @@ func (s *supervisor) load(ctx context.Context) (err error) {
 
 // finalize runs that part once. If the engine is gone or stuck, a fresh one runs it.
 func (s *supervisor) finalize() error {
-	if !s.initialized || s.code.Finalize == "" {
+	if !s.initialized || s.code.Finalize == "" && (!s.closers || s.engine == nil) {
 		return nil
 	}
 	ctx := context.Background()

@@ -46,6 +46,7 @@ type Limits struct {
 	Initialize, Finalize time.Duration
 	Message              time.Duration // from the start of a message until it is done
 	MemoryMB             int           // of the Node.js process
+	Linger               time.Duration // how long Close waits for timers; by default, not at all
 	NodePath             string        // empty for node on PATH
 }
 
@@ -95,6 +96,8 @@ func (e *Error) Unwrap() error { return e.cause }
 // a time, and must not block.
 type Host struct {
 	Context, Flow, Global *Store
+	Turn                  *Turn
+	DefaultStores         []string // names that mean the store without a name
 	Env                   func(name string) (json.RawMessage, bool)
 	// Prepare runs once, before initialize and with messages held. An error fails the start.
 	// It must return soon after ctx ends.
@@ -105,4 +108,9 @@ type Host struct {
 	// Error takes an error that belongs to no unfinished message, a failed start included.
 	Error  func(error)
 	Status func(json.RawMessage)
+	// Finding takes a case in which context did not behave as in Node-RED. By default it is logged.
+	Finding func(Finding)
 }
+
+// Finding is about one key of context.
+type Finding struct{ Code, Key, Text, Fix string }

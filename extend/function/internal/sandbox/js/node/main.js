@@ -42,16 +42,35 @@ function main(require, settings) {
     }
   }
 
-  // Answers are numbered, because a timeout can leave one unread.
+  // Answers are numbered: a timeout can leave one unread, and a recall, which starts with "!", can
+  // ask a question of its own during the wait.
   let asked = 0;
+  const open = new Map(); // number -> the answer, once it has come
   function ask(text) {
-    const prefix = ++asked + " ";
-    write(1, "?" + prefix + text);
+    const number = ++asked;
+    open.set(number, undefined);
+    write(1, `?${number} ${text}`);
     for (;;) {
+      const mine = open.get(number);
+      if (mine !== undefined && open.delete(number)) return mine;
       Atomics.store(signals, slots.ANSWERED, 0);
       const answer = receiveMessageOnPort(answers.port1)?.message;
-      if (answer === undefined) Atomics.wait(signals, slots.ANSWERED, 0);
-      else if (answer.startsWith(prefix)) return answer.slice(prefix.length);
+      if (answer === undefined) {
+        Atomics.wait(signals, slots.ANSWERED, 0);
+      } else if (answer[0] === "!") {
+        sandbox.recall(answer.slice(1), false);
+      } else {
+        const space = answer.indexOf(" ");
+        const to = Number(answer.slice(0, space));
+        if (open.has(to)) open.set(to, answer.slice(space + 1));
+      }
+    }
+  }
+
+  function takeRecalls() {
+    open.clear();
+    for (let got; (got = receiveMessageOnPort(answers.port1));) {
+      if (got.message[0] === "!") sandbox.recall(got.message.slice(1), true);
     }
   }
 
@@ -87,8 +106,10 @@ function main(require, settings) {
   }
 
   const compile = (source, filename) => vm.runInThisContext(source, { filename });
-  const engine = { emit: (text) => write(1, text), ask, compile, guard, load, setTimeout, clearTimeout, util };
+  const engine = { emit: (text) => write(1, text), tell: (text) => write(1, "!" + text), isProcess: true,
+    ask, compile, guard, load, setTimeout, clearTimeout, util };
   let sandbox;
+  process.on("exit", () => sandbox?.handOver());
   process.on("unhandledRejection", (error) => sandbox.unhandled(error));
   // Nothing tells which message the error cut short, so all in flight fail rather than one hang.
   process.on("uncaughtException", (error) => {
@@ -100,8 +121,8 @@ function main(require, settings) {
   new Worker(`(${watch})()`, { eval: true, execArgv: [], workerData, transferList: [answers.port2] }).on("message", (line) => {
     progress();
     if (line === "exit") process.exit(0);
-    else if (line === "ping") return;
+    else if (line === "ping") takeRecalls();
     else if (sandbox) sandbox.handle(line);
-    else sandbox = compile(JSON.parse(line), "sandbox")(Buffer)(engine);
+    else sandbox = compile(JSON.parse(line), "sandbox")(engine);
   });
 }

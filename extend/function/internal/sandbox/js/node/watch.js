@@ -21,6 +21,7 @@ function watch() {
     for (const line of lines) {
       if (line[0] === "=") {
         answers.postMessage(line.slice(1));
+        if (line[1] === "!") parentPort.postMessage("ping"); // the function's thread may be idle
         Atomics.store(signals, ANSWERED, 1);
         Atomics.notify(signals, ANSWERED);
       } else {
@@ -30,7 +31,7 @@ function watch() {
   });
   input.on("error", kill).on("close", () => {
     parentPort.postMessage("exit");
-    setTimeout(kill, 250);
+    setTimeout(kill, 750);
   });
 
   // Ticks are counted, not time: a machine that was asleep has not been busy.

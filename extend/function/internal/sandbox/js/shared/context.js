@@ -1,122 +1,40 @@
 // context, flow and global.
-//
-// The host keeps each top-level key as text with a version. The engine also keeps the value
-// itself, and hands that out for as long as the version stands. So a function gets back the very
-// object that it set, even a connection or a closure, and other functions get a copy.
 
-const notData = new Error("not data");
-
-// pack turns data into what JSON can hold. Each array starts with its kind, so nothing is ambiguous.
-function pack(value, above) {
-  switch (typeof value) {
-    case "string": case "boolean": return value;
-    case "number": return Number.isFinite(value) ? value : ["number", String(value)];
-    case "bigint": return ["bigint", String(value)];
-    case "undefined": return ["undefined"];
-    case "object": break;
-    default: throw notData;
-  }
-  if (value === null) return null;
-  if (Buffer.isBuffer(value)) return ["buffer", value.toString("base64")];
-  if (value instanceof Date) return ["date", String(value.getTime())];
-  if (above.has(value) || above.size >= 100) throw notData;
-
-  above.add(value);
-  const each = (members) => Array.from(members, (member) => pack(member, above));
-  const prototype = Object.getPrototypeOf(value);
-  let packed = {};
-  if (Array.isArray(value)) packed = ["array", each(value)];
-  else if (prototype === Set.prototype) packed = ["set", each(value)];
-  else if (prototype === Map.prototype) packed = ["map", each(value)];
-  else if (prototype !== Object.prototype && prototype !== null) throw notData;
-  else for (const key of Object.keys(value)) put(packed, key, pack(value[key], above));
-  above.delete(value);
-  return packed;
+function parseContextStore(key) {
+  const named = /^#:\((\S+?)\)::(.*)$/.exec(key);
+  return named ? { store: named[1], key: named[2] } : { key };
 }
 
-function unpack(value) {
-  if (!isObject(value)) return value;
-  if (!Array.isArray(value)) {
-    for (const key of Object.keys(value)) put(value, key, unpack(value[key]));
-    return value;
-  }
-  const [kind, content] = value;
-  switch (kind) {
-    case "number": return Number(content);
-    case "bigint": return BigInt(content);
-    case "buffer": return Buffer.from(content, "base64");
-    case "date": return new Date(Number(content));
-    case "array": return content.map(unpack);
-    case "set": return new Set(content.map(unpack));
-    case "map": return new Map(content.map(unpack));
-    default: return undefined;
-  }
-}
+function createContext(scope, holdings, isDefault) {
+  const place = (store, key) => ({ scope, store: !store || isDefault(String(store)) ? "" : String(store), key });
 
-// storedText is empty for a value that cannot leave its engine.
-function storedText(value) {
-  try {
-    return JSON.stringify(pack(value, new Set()));
-  } catch (error) {
-    if (error === notData) return "";
-    throw error;
-  }
-}
-
-function createContext(store, ask, warn) {
-  const known = new Map(); // key -> {version, value}
-
-  function load(key) {
-    const mine = known.get(key);
-    const { version = 0, text } = ask({ type: "get", store, key, version: mine?.version });
-    if (version === mine?.version) return mine;
-    const entry = { version, value: text ? unpack(JSON.parse(text)) : undefined };
-    if (version && !text && store !== "context") {
-      warn(`${store}.get(${JSON.stringify(key)}) is undefined here: the value is not plain data, so only the function that set it can read it`);
-    }
-    if (version) known.set(key, entry);
-    else known.delete(key);
-    return entry;
+  function locate(expression, store) {
+    const named = typeof expression === "string" && expression[0] === "#" ? parseContextStore(expression) : { key: expression };
+    const path = parsePath(named.key);
+    return { path, at: place(store || named.store, path[0]) };
   }
 
-  // save fails if a version is expected and the key has another.
-  function save(key, value, expected) {
-    const { version } = ask({ type: "set", store, key, text: storedText(value), expected });
-    if (version) known.set(key, { version, value });
-    return Boolean(version);
+  function getOne(expression, store) {
+    const { path, at } = locate(expression, store);
+    return getPath(holdings.get(at), path.slice(1));
   }
 
-  function getOne(expression) {
-    const [key, ...rest] = parsePath(expression);
-    return getPath(load(key).value, rest);
+  function setOne(expression, value, store) {
+    const { path, at } = locate(expression, store);
+    if (path.length === 1) return void (value === undefined ? holdings.remove(at) : holdings.save(at, value));
+    const root = Object.create(null);
+    root[at.key] = holdings.get(at);
+    if (setPath(root, path, value, value !== undefined)) holdings.save(at, root[at.key]);
   }
 
-  function setOne(expression, value) {
-    const path = parsePath(expression);
-    const key = path[0];
-    if (path.length === 1 && value === undefined) {
-      known.delete(key);
-      ask({ type: "delete", store, key });
-    } else if (path.length === 1) {
-      save(key, value);
-    } else {
-      // Another function may set a sibling between the read and the write. Then start over.
-      for (let saved = false; !saved;) {
-        const entry = load(key);
-        const root = Object.create(null);
-        root[key] = entry.value;
-        saved = !setPath(root, path, value, value !== undefined) || save(key, root[key], entry.version);
-      }
-    }
-  }
-
-  // answer serves both forms of a call: with a callback last, and without. A store's name is ignored.
-  function answer(rest, work, spread) {
-    const callback = rest.find((argument) => typeof argument === "function");
-    if (!callback) return work();
+  // answer serves all forms of a call: a store's name and a callback may each come last.
+  function answer(store, callback, work, spread) {
+    if (typeof store === "function" && !callback) [store, callback] = [undefined, store];
+    if (!callback) return work(store);
+    if (typeof callback !== "function") throw new Error("Callback must be a function");
     let result;
     try {
-      result = work();
+      result = work(store);
     } catch (error) {
       return void callback(error);
     }
@@ -124,12 +42,13 @@ function createContext(store, ask, warn) {
   }
 
   return {
-    get: (key, ...rest) => answer(rest, () => (Array.isArray(key) ? key.map(getOne) : getOne(key)), Array.isArray(key)),
-    keys: (...rest) => answer(rest, () => ask({ type: "keys", store }).keys ?? []),
-    set: (key, value, ...rest) => answer(rest, () => {
-      if (!Array.isArray(key)) return setOne(key, value);
+    get: (key, store, callback) =>
+      answer(store, callback, (name) => (Array.isArray(key) ? key.map((one) => getOne(one, name)) : getOne(key, name)), Array.isArray(key)),
+    keys: (store, callback) => answer(store, callback, (name) => holdings.keys(place(name))),
+    set: (key, value, store, callback) => answer(store, callback, (name) => {
+      if (!Array.isArray(key)) return setOne(key, value, name);
       const values = Array.isArray(value) ? value : [value];
-      key.forEach((one, i) => setOne(one, i < values.length ? values[i] : null));
+      key.forEach((one, i) => setOne(one, i < values.length ? values[i] : null, name));
     }),
   };
 }

@@ -6,7 +6,7 @@ function generateId() {
 }
 
 function ensureString(value) {
-  if (Buffer.isBuffer(value)) return value.toString();
+  if (isBuffer(value)) return value.toString();
   return typeof value === "object" ? JSON.stringify(value) : String(value);
 }
 
@@ -16,11 +16,6 @@ function createUtil({ flow, global, env }) {
   const setObjectProperty = (object, expression, value, createMissing = value !== undefined) =>
     setPath(object, parsePath(expression, object), value, createMissing);
 
-  function parseContextStore(key) {
-    const named = /^#:\((\S+?)\)::(.*)$/.exec(key);
-    return named ? { store: named[1], key: named[2] } : { key };
-  }
-
   // A name alone keeps the type of its value. Inside other text it becomes a string.
   function evaluateEnvProperty(text) {
     const alone = /^\$\{([^}]+)\}$/.exec(text);
@@ -29,7 +24,10 @@ function createUtil({ flow, global, env }) {
   }
 
   function evaluate(value, type, msg) {
-    const key = () => formatPath(parsePath(parseContextStore(value).key, msg));
+    const lookUp = (context) => {
+      const { key, store } = parseContextStore(value);
+      return context.get(formatPath(parsePath(key, msg)), store);
+    };
     switch (type) {
       case "str": return String(value);
       case "num": return Number(value);
@@ -39,8 +37,8 @@ function createUtil({ flow, global, env }) {
       case "bin": return Buffer.from(JSON.parse(value));
       case "env": return evaluateEnvProperty(value);
       case "msg": return getObjectProperty(msg, withoutMsg(value));
-      case "flow": return flow.get(key());
-      case "global": return global.get(key());
+      case "flow": return lookUp(flow);
+      case "global": return lookUp(global);
       case "date": return value === "object" ? new Date() : value === "iso" ? new Date().toISOString() : Date.now();
       case "jsonata": return noJSONata();
       default: return value;
@@ -54,7 +52,7 @@ function createUtil({ flow, global, env }) {
   return {
     generateId,
     ensureString,
-    ensureBuffer: (value) => (Buffer.isBuffer(value) ? value : Buffer.from(ensureString(value))),
+    ensureBuffer: (value) => (isBuffer(value) ? value : Buffer.from(ensureString(value))),
     cloneMessage: (msg) => clone(msg),
     compareObjects: equal,
     getObjectProperty,
@@ -66,6 +64,7 @@ function createUtil({ flow, global, env }) {
       return asString ? formatPath(path) : path;
     },
     parseContextStore,
+    getSetting: (_node, name) => env.get(name),
     evaluateEnvProperty,
     evaluateNodeProperty(value, type, _node, msg, callback) {
       if (!callback) return evaluate(value, type, msg);

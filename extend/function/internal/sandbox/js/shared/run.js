@@ -14,20 +14,43 @@ function describe(error, part, stack) {
 }
 
 function kindOf(value) {
-  if (Buffer.isBuffer(value)) return "a Buffer";
+  if (isBuffer(value)) return "a Buffer";
   return Array.isArray(value) ? "an array" : "a " + typeof value;
 }
 
-function createRun({ engine, code, emit, log, timers, warnOnce }, id, part, msgid) {
+function createRun({ engine, code, emit, log, timers, holdings, outgoing, onClose }, id, part, msgid) {
+  const owner = { part, timers: 0, changed: () => reviewSoon() };
+  let style = ""; // how the body uses node.done, once it has returned
+  let sent = false;
+
   function end(fault) {
+    style = "";
     if (part === "finalize") timers.stop();
-    emit({ type: "end", id, fault });
+    outgoing.inOrder(() => emit({ type: "end", id, fault }));
   }
   const fail = (error) => end(describe(error, part));
   const report = (error) => emit({ type: "error", id, fault: describe(error, part, new Error().stack) });
 
+  // review ends a message whose code calls node.done only for errors, once none can be expected.
+  // Node.js has callbacks other than timers, so there only an output shows that the work is over.
+  function review() {
+    const idle = owner.timers === 0;
+    if (style === "direct" ? sent || idle : style === "nested" && idle && (sent || !engine.isProcess)) end();
+  }
+  const reviewSoon = () => style && engine.setTimeout(review, 0);
+
+  function returned(result, doneStyle) {
+    send(result);
+    if (doneStyle === "none") return end();
+    style = doneStyle === "always" ? "" : doneStyle;
+    if (style === "direct") review();
+    else reviewSoon(); // after the reactions that are ready
+  }
+
   // attempt runs user code, which may throw, reject, or be stopped by the engine.
   function attempt(work, timeout, resolved) {
+    holdings.begin();
+    outgoing.flush();
     engine.guard(() => {
       try {
         const result = work();
@@ -38,27 +61,34 @@ function createRun({ engine, code, emit, log, timers, warnOnce }, id, part, msgi
     }, timeout, id, part);
   }
 
-  function sendOne(index, msg) {
+  function sendOne(index, msg, copy) {
     if (msg === null || msg === undefined) return;
-    if (!isObject(msg) || Array.isArray(msg) || Buffer.isBuffer(msg)) {
+    if (!isObject(msg) || Array.isArray(msg) || isBuffer(msg)) {
       return report(`tried to send ${kindOf(msg)} on output ${index}: a message is an object, such as {payload: value}`);
     }
-    if (index >= code.outputs) {
-      return warnOnce(`messages for output ${index} are dropped: the function has ${code.outputs} output(s)`);
-    }
-    let text;
-    try {
-      text = JSON.stringify({ ...msg, _msgid: msgid ?? msg._msgid ?? generateId() });
-    } catch (error) {
-      return report(`the message for output ${index} cannot be written as JSON: ${show(error)}`);
-    }
-    emit({ type: "output", id, index, text });
+    if (index >= code.outputs) return;
+    sent = true;
+    if (copy) outgoing.inOrder(write(index, msg));
+    else outgoing.later(() => write(index, msg)());
   }
 
-  function send(outputs) {
+  // write copies a message, and returns what sends the copy.
+  function write(index, msg) {
+    try {
+      const text = JSON.stringify({ ...msg, _msgid: msgid ?? msg._msgid ?? generateId() });
+      return () => emit({ type: "output", id, index, text });
+    } catch (error) {
+      report(`the message for output ${index} cannot be written as JSON: ${show(error)}`);
+      return () => {};
+    }
+  }
+
+  function send(outputs, copy) {
     (Array.isArray(outputs) ? outputs : [outputs]).forEach((messages, index) => {
-      for (const msg of Array.isArray(messages) ? messages : [messages]) sendOne(index, msg);
+      if (!messages) return; // false, 0 and "" too, as in Node-RED
+      for (const msg of Array.isArray(messages) ? messages : [messages]) sendOne(index, msg, copy !== false);
     });
+    reviewSoon();
   }
 
   const node = {
@@ -68,9 +98,14 @@ function createRun({ engine, code, emit, log, timers, warnOnce }, id, part, msgi
     outputCount: code.outputs,
     send,
     done(error) {
-      const failed = error !== undefined && error !== null;
-      if (part === "body") end(failed ? describe(error, part, new Error().stack) : undefined);
-      else if (failed) report(error);
+      if (part === "body") end(error ? describe(error, part, new Error().stack) : undefined);
+      else if (error) report(error);
+    },
+    // A function node has no other event that Node-RED emits.
+    on(event, listener) {
+      if (event === "input") throw new Error('a function cannot listen to "input": its body is what gets each message');
+      if (typeof listener !== "function") throw new TypeError("node.on needs a function to call");
+      if (event === "close") onClose(listener);
     },
     error: report,
     warn: (value) => log("warn", show(value)),
@@ -80,11 +115,31 @@ function createRun({ engine, code, emit, log, timers, warnOnce }, id, part, msgi
     status: (status) => emit({ type: "status", text: JSON.stringify(isObject(status) ? status : { text: status ?? undefined }) }),
   };
 
-  const fire = (callback) => attempt(callback, 0);
+  const timer = (callback, delay, args, repeats) => timers.start(owner, () => attempt(() => {
+    if (typeof callback !== "function") throw new TypeError("a timer needs a function to call"); // only now, as in Node-RED
+    return callback.apply(node, args);
+  }, 0), delay, repeats);
+  const setTimeout = (callback, delay, ...args) => timer(callback, delay, args, false);
+  setTimeout[Symbol.for("nodejs.util.promisify.custom")] = (delay, value) =>
+    new Promise((resolve) => setTimeout(resolve, delay, value));
   return {
-    node, send, end, attempt,
-    setTimeout: (callback, delay, ...args) => timers.start(fire, callback, delay, args, false),
-    setInterval: (callback, delay, ...args) => timers.start(fire, callback, delay, args, true),
-    setImmediate: (callback, ...args) => timers.start(fire, callback, 0, args, false),
+    node, end, returned, attempt, setTimeout,
+    setInterval: (callback, delay, ...args) => timer(callback, delay, args, true),
+    setImmediate: (callback, ...args) => timer(callback, 0, args, false),
+  };
+}
+
+// createOutgoing keeps events in order behind a message that is not copied until the code pauses.
+function createOutgoing() {
+  const waiting = [];
+  function flush() {
+    if (waiting.length > 0) waiting.splice(0).forEach((step) => step());
+  }
+  return {
+    flush,
+    inOrder: (step) => void (waiting.length > 0 ? waiting.push(step) : step()),
+    later(step) {
+      if (waiting.push(step) === 1) Promise.resolve().then(flush);
+    },
   };
 }

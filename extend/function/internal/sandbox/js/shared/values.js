@@ -3,6 +3,7 @@
 const isObject = (value) => typeof value === "object" && value !== null;
 const tagOf = (value) => Object.prototype.toString.call(value);
 const isRegExp = (value) => tagOf(value) === "[object RegExp]";
+const isBuffer = (value) => ArrayBuffer.isView(value) && Buffer.isBuffer(value); // Buffer loads at its first use
 const hasOwn = (object, key) => Object.prototype.hasOwnProperty.call(object, key);
 
 // put sets an own property. Assignment would take "__proto__" for the prototype.
@@ -62,7 +63,7 @@ function format(...args) {
 function clone(value, seen = new Map()) {
   if (!isObject(value) || value instanceof Error || value instanceof Promise) return value;
   if (seen.has(value)) return seen.get(value);
-  if (Buffer.isBuffer(value)) return Buffer.from(value);
+  if (isBuffer(value)) return Buffer.from(value);
   if (value instanceof Date) return new Date(value.getTime());
   if (isRegExp(value)) return new RegExp(value.source, value.flags);
   if (value instanceof ArrayBuffer) return value.slice(0);
@@ -88,7 +89,7 @@ function equal(a, b) {
   if (a instanceof Date) return a.getTime() === b.getTime();
   if (isRegExp(a)) return String(a) === String(b);
   if (a instanceof Map || a instanceof Set) return equal([...a], [...b]);
-  if (Buffer.isBuffer(a)) return a.equals(b);
+  if (isBuffer(a)) return a.equals(b);
   if (Array.isArray(a) && a.length !== b.length) return false;
   const keys = Object.keys(a);
   return keys.length === Object.keys(b).length && keys.every((key) => hasOwn(b, key) && equal(a[key], b[key]));
