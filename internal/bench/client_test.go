@@ -38,7 +38,7 @@ func serveTenon(tb testing.TB, opts ...fx.Option) string {
 	return server.Addr()
 }
 
-// client repeats one GET on one connection. It shares its cores with the server, so it parses only
+// client repeats one GET on one connection. To be cheap, it parses only
 // the first response, and compares the others with that, but for their dates.
 type client struct {
 	net.Conn
@@ -72,9 +72,18 @@ func (c *client) expect(tb testing.TB, body string) {
 	c.head, c.tail, _ = bytes.Cut(raw.Bytes(), []byte(resp.Header.Get("Date")))
 }
 
+func (c *client) size() int { return len(c.head) + len(nethttp.TimeFormat) + len(c.tail) }
+
+func (c *client) check(got []byte) error {
+	if !bytes.HasPrefix(got, c.head) || !bytes.HasSuffix(got, c.tail) {
+		return fmt.Errorf("got the response %q, want %q, a date and %q", got, c.head, c.tail)
+	}
+	return nil
+}
+
 // repeat sends the request n times, with up to depth of them unanswered.
 func (c *client) repeat(n, depth int) error {
-	size := len(c.head) + len(nethttp.TimeFormat) + len(c.tail)
+	size := c.size()
 	out, in := bytes.Repeat(c.request, depth), make([]byte, depth*size)
 	for ; n > 0; n -= depth {
 		batch := min(n, depth)
@@ -89,8 +98,56 @@ func (c *client) repeat(n, depth int) error {
 				}
 				read += more
 			}
-			if got := in[i*size:][:size]; !bytes.HasPrefix(got, c.head) || !bytes.HasSuffix(got, c.tail) {
-				return fmt.Errorf("got the response %q, want %q, a date and %q", got, c.head, c.tail)
+			if err := c.check(in[i*size:][:size]); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func shoppers(tb testing.TB, addr string) (all []*client) {
+	for range keepAlive {
+		all = append(all, dial(tb, addr, orderPath, orderJSON))
+	}
+	return all
+}
+
+// share has the clients make n requests between them, all at once.
+func share(tb testing.TB, clients []*client, n, depth int) {
+	done := make(chan error, len(clients))
+	for i, c := range clients {
+		go func() { done <- c.repeat((n+i)/len(clients), depth) }()
+	}
+	for range clients {
+		must(tb, <-done)
+	}
+}
+
+func load(b *testing.B, addr string) {
+	clients := shoppers(b, addr)
+	b.ResetTimer()
+	share(b, clients, b.N, 1)
+	b.StopTimer()
+	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "req/s")
+}
+
+// takeTurns has the clients make n requests between them, with one unanswered on each connection. It
+// makes two system calls for a request and starts no goroutine, so it is faster than any of the servers.
+func takeTurns(clients []*client, n int) error {
+	in := make([]byte, clients[0].size())
+	for i := range n + len(clients) {
+		c := clients[i%len(clients)]
+		if i >= len(clients) {
+			if _, err := io.ReadFull(c.Conn, in); err != nil {
+				return err
+			} else if err := c.check(in); err != nil {
+				return err
+			}
+		}
+		if i < n {
+			if _, err := c.Write(c.request); err != nil {
+				return err
 			}
 		}
 	}

@@ -1,160 +1,108 @@
+//go:build unix
+
 package bench
 
 import (
+	"cmp"
 	"context"
-	"io"
-	nethttp "net/http"
-	"net/http/httptest"
+	"fmt"
 	"testing"
 	"time"
 
-	"github.com/tenonfx/tenon/config"
-	"github.com/tenonfx/tenon/plugin"
-
-	"github.com/gofiber/fiber/v2"
-	"go.uber.org/fx"
-
-	"github.com/tenonfx/tenon/di"
-	"github.com/tenonfx/tenon/hooks"
-	"github.com/tenonfx/tenon/http"
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/health/grpc_health_v1"
 )
 
-const (
-	keepAlive = 64 // clients
-	orderPath = "/orders/42"
-	orderJSON = `{"id":"42","customer":"ada","items":["tea","milk"],"cents":740}`
-)
+// traffic connects to a server, and returns what makes n requests.
+type traffic func(b *testing.B, addr string) func(n int) error
 
-// A controller, on three request services, on a singleton.
-type (
-	shopStock   struct{ cents map[string]int }
-	shopSession struct{ customer, order string }
-	shopCart    struct {
-		session *shopSession
-		items   []string
-	}
-	shopTill struct {
-		cart  *shopCart
-		stock *shopStock
-	}
-	shopController struct{ till *shopTill }
-)
-
-func newShopStock() *shopStock { return &shopStock{map[string]int{"tea": 550, "milk": 190}} }
-
-func newShopSession(c *fiber.Ctx) *shopSession {
-	return &shopSession{c.Get("X-Customer", "ada"), c.Params("id")}
-}
-
-func newShopCart(s *shopSession) *shopCart            { return &shopCart{s, []string{"tea", "milk"}} }
-func newShopTill(c *shopCart, s *shopStock) *shopTill { return &shopTill{c, s} }
-func newShopController(t *shopTill) *shopController   { return &shopController{t} }
-
-func (s *shopController) show(c *fiber.Ctx) error {
-	cart, cents := s.till.cart, 0
-	for _, item := range cart.items {
-		cents += s.till.stock.cents[item]
-	}
-	return c.JSON(struct {
-		ID       string   `json:"id"`
-		Customer string   `json:"customer"`
-		Items    []string `json:"items"`
-		Cents    int      `json:"cents"`
-	}{cart.session.order, cart.session.customer, cart.items, cents})
-}
-
-func shopApp() fx.Option {
-	return fx.Options(
-		fx.Invoke(func(r *http.Router) { r.Use("stamp", stamp) }),
-		asPlugin("shop",
-			fx.Provide(newShopStock),
-			di.PerRequest(newShopSession, newShopCart, newShopTill, newShopController),
-			fx.Invoke(func(r *http.Router) { r.Get("/orders/:id", http.Action((*shopController).show)) }),
-		),
-	)
-}
-
-func shoppers(tb testing.TB, addr string) (all []*client) {
-	for range keepAlive {
-		all = append(all, dial(tb, addr, orderPath, orderJSON))
-	}
-	return all
-}
-
-// share has the clients make n requests between them, all at once.
-func share(tb testing.TB, clients []*client, n, depth int) {
-	done := make(chan error, len(clients))
-	for i, c := range clients {
-		go func() { done <- c.repeat((n+i)/len(clients), depth) }()
-	}
-	for range clients {
-		must(tb, <-done)
-	}
-}
-
-func load(b *testing.B, addr string) {
+func overHTTP(b *testing.B, addr string) func(int) error {
 	clients := shoppers(b, addr)
-	b.ResetTimer()
-	share(b, clients, b.N, 1)
-	b.StopTimer()
-	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "req/s")
+	return func(n int) error { return takeTurns(clients, n) }
 }
 
-// BenchmarkHTTP measures throughput over loopback. Each client waits for its answer before it asks again.
-func BenchmarkHTTP(b *testing.B) {
-	b.Run("fiber", func(b *testing.B) {
-		load(b, serveFiber(b, func(app *fiber.App) {
-			stock := newShopStock()
-			app.Use(stamp)
-			app.Get("/orders/:id", func(c *fiber.Ctx) error {
-				return newShopController(newShopTill(newShopCart(newShopSession(c)), stock)).show(c)
-			})
-		}))
-	})
-	b.Run("tenon", func(b *testing.B) { load(b, serveTenon(b, shopApp())) })
-	b.Run("emit", func(b *testing.B) {
-		seen := hooks.Define[int]("seen")
-		load(b, serveTenon(b, fx.Options(shopApp(), fx.Invoke(func(r *http.Router, l *hooks.List) {
-			seen.Insert(l)
-			seen.Register(l, func(context.Context, int) error { return nil })
-			r.Use("emit", func(c *fiber.Ctx) error {
-				if err := seen.Emit(c.UserContext(), l, 1); err != nil {
-					return err
+func overGRPC(b *testing.B, addr string) func(int) error {
+	conn, err := grpc.NewClient(addr, grpc.WithTransportCredentials(insecure.NewCredentials()))
+	must(b, err)
+	b.Cleanup(func() { must(b, conn.Close()) })
+	checks := grpc_health_v1.NewHealthClient(conn)
+	return func(n int) error {
+		var all errgroup.Group
+		for caller := range keepAlive {
+			all.Go(func() error {
+				for range (n + caller) / keepAlive {
+					got, err := checks.Check(context.Background(), new(grpc_health_v1.HealthCheckRequest))
+					if got.GetStatus() != grpc_health_v1.HealthCheckResponse_SERVING {
+						return cmp.Or(err, fmt.Errorf("got %v", got))
+					}
 				}
-				return c.Next()
+				return nil
 			})
-		}))))
-	})
+		}
+		return all.Wait()
+	}
 }
 
-// BenchmarkMounted compares one net/http handler on a bare server and mounted.
-func BenchmarkMounted(b *testing.B) {
-	mux := nethttp.NewServeMux()
-	mux.HandleFunc("GET /orders/{id}", func(w nethttp.ResponseWriter, _ *nethttp.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		w.Header().Set("X-Stamp", "1")
-		_, _ = io.WriteString(w, orderJSON)
-	})
-	bare := httptest.NewServer(mux)
-	defer bare.Close()
-	compare(b, bare.Listener.Addr().String(), serveTenon(b,
-		plugin.Setup(func(_ *hooks.List, cfg *config.Config) error { return cfg.Set("http.transport", "net/http") }),
-		asPlugin("shop", fx.Invoke(func(r *http.Router) { r.Mount("/orders", mux) }))))
+// BenchmarkHTTP compares two servers, each in a process of its own and on one core, under 64 clients on another.
+func BenchmarkHTTP(b *testing.B) {
+	for _, pair := range []struct {
+		baseline, tenon string
+		traffic         traffic
+	}{
+		{"fiber", "plain", overHTTP},
+		{"fiber", "emit", overHTTP},
+		{"net-http", "mounted", overHTTP},
+		{"grpc-go", "rpc", overGRPC},
+		{"grpc-go-on-net-http", "rpc", overGRPC},
+	} {
+		b.Run(pair.tenon+"/"+pair.baseline, func(b *testing.B) {
+			compare(b, newSide(b, pair.baseline, pair.traffic), newSide(b, pair.tenon, pair.traffic))
+		})
+	}
+}
+
+type side struct {
+	request func(n int) error
+	used    func() usage
+	before  usage
+	spent   time.Duration
+}
+
+func newSide(b *testing.B, server string, connect traffic) *side {
+	addr, used := startServer(b, server)
+	s := &side{request: connect(b, addr), used: used}
+	must(b, s.request(min(b.N, 20_000))) // by when the trace file has begun to sample
+	s.before = used()
+	return s
+}
+
+// each returns what the server has used for one of n requests.
+func (s *side) each(n float64) usage {
+	now := s.used()
+	return usage{(now.cpu - s.before.cpu) / n, (now.allocs - s.before.allocs) / n, (now.bytes - s.before.bytes) / n}
 }
 
 // compare loads two servers in short turns, so that a drift of the machine's speed meets both alike.
-func compare(b *testing.B, baseline, tenon string) {
+func compare(b *testing.B, baseline, tenon *side) {
 	const turn = 5000
-	sides, spent := [2][]*client{shoppers(b, baseline), shoppers(b, tenon)}, [2]time.Duration{}
 	b.ResetTimer()
 	for left := b.N; left > 0; left -= turn {
-		for i, clients := range sides {
+		for _, s := range []*side{baseline, tenon} {
 			began := time.Now()
-			share(b, clients, min(left, turn), 1)
-			spent[i] += time.Since(began)
+			must(b, s.request(min(left, turn)))
+			s.spent += time.Since(began)
 		}
 	}
-	b.ReportMetric(float64(spent[1].Nanoseconds())/float64(b.N), "ns/op")
-	b.ReportMetric(float64(spent[0].Nanoseconds())/float64(b.N), "baseline-ns/op")
-	b.ReportMetric(100*spent[0].Seconds()/spent[1].Seconds(), "%-of-baseline")
+	b.StopTimer()
+	n := float64(b.N)
+	base, own := baseline.each(n), tenon.each(n)
+	for unit, value := range map[string]float64{
+		"ns/op": float64(tenon.spent) / n, "B/op": own.bytes, "allocs/op": own.allocs, "cpu-ns/op": own.cpu,
+		"baseline-ns/op": float64(baseline.spent) / n, "baseline-allocs/op": base.allocs, "baseline-cpu-ns/op": base.cpu,
+		"%-throughput": 100 * baseline.spent.Seconds() / tenon.spent.Seconds(), "%-by-cpu": 100 * base.cpu / max(own.cpu, 1),
+	} {
+		b.ReportMetric(value, unit)
+	}
 }
