@@ -10,6 +10,7 @@ import (
 	"go/token"
 	"go/types"
 	"io"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -52,12 +53,18 @@ type checker struct {
 func newChecker(t *testing.T) *checker {
 	c := &checker{files: token.NewFileSet()}
 	c.context = lo.Must(parser.ParseFile(c.files, "testdata/context.go", nil, 0))
-	args := []string{"list", "-export", "-deps", "-f", "{{.ImportPath}}={{.Export}}"}
+	var paths []string
 	for _, spec := range c.context.Imports {
 		c.imports += fmt.Sprintf("import %s %s;", lo.FromPtr(spec.Name).Name, spec.Path.Value)
-		args = append(args, strings.Trim(spec.Path.Value, `"`))
+		paths = append(paths, strings.Trim(spec.Path.Value, `"`))
 	}
-	list := exec.CommandContext(t.Context(), "go", args...)
+	c.importer, _ = exportData(t, c.files, paths...)
+	return c
+}
+
+// exportData compiles packages, and returns an importer of them and their dependencies, with the paths of all.
+func exportData(t *testing.T, files *token.FileSet, patterns ...string) (types.Importer, []string) {
+	list := exec.CommandContext(t.Context(), "go", append([]string{"list", "-export", "-deps", "-f", "{{.ImportPath}}={{.Export}}"}, patterns...)...)
 	list.Stderr = t.Output()
 	out, err := list.Output()
 	tu.OK(t, err)
@@ -65,8 +72,7 @@ func newChecker(t *testing.T) *checker {
 		path, file, _ = strings.Cut(line, "=")
 		return path, file
 	})
-	c.importer = importer.ForCompiler(c.files, "gc", func(path string) (io.ReadCloser, error) { return os.Open(built[path]) })
-	return c
+	return importer.ForCompiler(files, "gc", func(path string) (io.ReadCloser, error) { return os.Open(built[path]) }), slices.Sorted(maps.Keys(built))
 }
 
 // check returns what the compiler would refuse. A fragment may leave names unused.

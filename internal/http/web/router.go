@@ -28,7 +28,7 @@ type Router struct {
 	names    []string // of the middleware that its routes name
 	groups   []uint64 // outermost first
 	byPrefix bool     // its innermost group is one that Fiber has too
-	Traits   Traits   // of its routes
+	traits   Traits   // of its routes
 	far      int      // the parent's number for it, in a subprocess
 	at       string   // if set, it is given instead of the caller's place
 }
@@ -46,7 +46,7 @@ type Traits struct {
 // With returns the same router, with the traits changed.
 func (r *Router) With(change func(*Traits)) *Router {
 	view := *r
-	change(&view.Traits)
+	change(&view.traits)
 	return &view
 }
 
@@ -134,7 +134,7 @@ func (r *Router) Add(at source.Pos, method, given string, handlers []fiber.Handl
 	if len(r.names) > 0 {
 		event.Detail = "with " + strings.Join(r.names, ", ")
 	}
-	rt := &route{method: method, names: r.names, groups: r.groups, Traits: r.Traits, made: r.server.clock.Add(1)}
+	rt := &route{method: method, names: r.names, groups: r.groups, Traits: r.traits, made: r.server.clock.Add(1)}
 	rt.handlers = slices.Concat(r.handlers, handlers)
 	var err error
 	switch {

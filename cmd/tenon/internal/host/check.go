@@ -32,7 +32,7 @@ func checkCommand() *cobra.Command {
 			}
 			var order []string
 			findings := []journal.Effect{}
-			err := look(cmd, args, slog.LevelWarn, fx.Invoke(func(host *plugin.Host, j *hooks.Journal) error {
+			err := look(cmd, args, slog.LevelWarn, &findings, fx.Invoke(func(host *plugin.Host, j *hooks.Journal) error {
 				order = lo.FilterMap(j.State().Plugins(), func(p journal.Plugin, _ int) (string, bool) {
 					return p.Name, p.Status == journal.Loading && !strings.HasSuffix(p.Name, ":agent")
 				})

@@ -30,7 +30,7 @@ func configCommand() *cobra.Command {
 			}
 			var cfg *config.Config
 			// The journal would warn of the handler below, as of any that fails.
-			err := look(cmd, args, slog.LevelError, plugin.Setup(func(list *hooks.List, c *config.Config) error {
+			err := look(cmd, args, slog.LevelError, nil, plugin.Setup(func(list *hooks.List, c *config.Config) error {
 				cfg = c
 				return hooks.ConfigDidLoad.Register(list, func(context.Context) error { return errSeen }).Err()
 			}))

@@ -78,7 +78,7 @@ func try(cmd *cobra.Command, dir string, f function.Function) error {
 		return err
 	}
 	var fns *function.Functions
-	a := fx.New(base, inspecting(cmd, slog.LevelWarn, "function", "npm"),
+	a := fx.New(base, inspecting(newQuiet(cmd, slog.LevelWarn), "function", "npm"),
 		directive.New(&settings.Override{Key: "http.listen", Value: false}), directive.New(&settings.Override{Key: "function.dir", Value: ""}),
 		di.Import[*function.Functions](), fx.Populate(&fns))
 	return during(cmd.Context(), a, func() error {

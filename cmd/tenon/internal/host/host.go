@@ -7,9 +7,7 @@ import (
 	"embed"
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
-	"slices"
 
 	"github.com/samber/lo"
 	"github.com/spf13/cobra"
@@ -32,8 +30,6 @@ import (
 	"github.com/tenonfx/tenon/extend/watcher"
 	"github.com/tenonfx/tenon/hooks/store/nats"
 	"github.com/tenonfx/tenon/hooks/store/sqlite"
-	"github.com/tenonfx/tenon/internal/base/directive"
-	"github.com/tenonfx/tenon/internal/plugin/engine"
 )
 
 //go:embed config
@@ -55,48 +51,6 @@ func bundle(args ...string) (fx.Option, error) {
 		observe.Plugin, security.Plugin, static.Plugin, view.Plugin, userservice.Plugin, watcher.Plugin,
 		schedule.Plugin, npm.Plugin, function.Plugin, script.Plugin, subprocess.Plugin, admin.Plugin,
 	), nil
-}
-
-// inspecting makes an app that leaves nothing behind, and logs only findings and what is from level up.
-func inspecting(cmd *cobra.Command, level slog.Level, only ...string) fx.Option {
-	return fx.Options(
-		directive.New(&engine.Inspect{Only: only}), fx.NopLogger,
-		app.LogHandler(quiet{slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: min(level, slog.LevelWarn)}), level}),
-	)
-}
-
-// quiet drops what is below a level, but for findings: they explain a result that looks wrong.
-type quiet struct {
-	slog.Handler
-	level slog.Level
-}
-
-func (q quiet) Handle(ctx context.Context, r slog.Record) error {
-	if r.Level < q.level && r.Message != "finding" {
-		return nil
-	}
-	return q.Handler.Handle(ctx, r)
-}
-
-func (q quiet) WithAttrs(attrs []slog.Attr) slog.Handler {
-	return quiet{q.Handler.WithAttrs(attrs), q.level}
-}
-
-func (q quiet) WithGroup(name string) slog.Handler { return quiet{q.Handler.WithGroup(name), q.level} }
-
-// errSeen ends a boot that has gone as far as the command needs.
-var errSeen = errors.New("the command has seen enough")
-
-// look builds an app until one of opts returns errSeen, which has the host undo all that it built.
-func look(cmd *cobra.Command, args []string, level slog.Level, opts ...fx.Option) error {
-	base, err := bundle(args...)
-	if err != nil {
-		return err
-	}
-	if err := fx.New(slices.Concat([]fx.Option{base, inspecting(cmd, level)}, opts)...).Err(); !errors.Is(err, errSeen) {
-		return cause(err)
-	}
-	return nil
 }
 
 // cause drops what dig says of the path to a failure, which is of no use without Go code.

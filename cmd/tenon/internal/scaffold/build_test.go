@@ -2,6 +2,7 @@ package scaffold
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"io"
 	"net/http"
@@ -18,6 +19,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tenonfx/tenon/cmd/tenon/internal/cli"
+	"github.com/tenonfx/tenon/cmd/tenon/internal/console"
 	"github.com/tenonfx/tenon/cmd/tenon/internal/gen"
 )
 
@@ -27,7 +29,7 @@ func TestApp(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	server := exec.CommandContext(ctx, filepath.Join(dir, "shop.exe"))
-	server.Dir, server.Env = dir, []string{"TENON_HTTP_ADDR=127.0.0.1:0"}
+	server.Dir, server.Env = dir, []string{"TENON_HTTP_ADDR=127.0.0.1:0", "TENON_ADMIN_ADDR=127.0.0.1:0"}
 	logs, err := server.StderrPipe()
 	must(t, err)
 	must(t, server.Start())
@@ -36,7 +38,7 @@ func TestApp(t *testing.T) {
 	var address, seen string
 	for lines := bufio.NewScanner(logs); address == "" && lines.Scan(); {
 		seen += lines.Text() + "\n"
-		address = regexp.MustCompile(`127\.0\.0\.1:[1-9]\d*`).FindString(lines.Text())
+		address = lo.LastOrEmpty(regexp.MustCompile(`msg=listening url=http://(\S+)`).FindStringSubmatch(lines.Text()))
 	}
 	if address == "" {
 		t.Fatalf("the app did not serve:\n%s", seen)
@@ -50,6 +52,14 @@ func TestApp(t *testing.T) {
 		if !strings.Contains(string(body), want) {
 			t.Errorf("GET %s: got %q, want %q", path, body, want)
 		}
+	}
+	var out bytes.Buffer
+	root := &cobra.Command{Use: "tenon"}
+	root.AddCommand(console.Commands()...)
+	root.SetOut(&out)
+	root.SetErr(&out)
+	if cli.Run(ctx, root, []string{"plugin", "list", "--run-dir", filepath.Join(dir, "run")}) != 0 || !strings.Contains(out.String(), "view") {
+		t.Errorf("tenon plugin list: %s", &out)
 	}
 }
 
