@@ -35,7 +35,8 @@ func TestTheAPIIsAsListed(t *testing.T) {
 	lost, added := lo.Difference(lo.Compact(listed), lo.Uniq(l.lines))
 	if len(lost) > 0 {
 		t.Fatalf("programs that use these would break; add to the API instead:\n%s", strings.Join(lost, "\n"))
-	} else if *record {
+	}
+	if *record {
 		tu.WriteFile(t, "api.txt", strings.Join(slices.Compact(slices.Sorted(slices.Values(l.lines))), "\n")+"\n")
 	} else if len(added) > 0 {
 		t.Errorf("these are new; if they are to be kept for ever, run go test ./docs -run API -record:\n%s", strings.Join(added, "\n"))

@@ -21,8 +21,24 @@ func TestLinksLeadSomewhere(t *testing.T) {
 				t.Errorf("%s: %s leads nowhere", name, m[0][1:])
 			}
 		}
-		if filepath.Dir(name) == "." && !strings.Contains(all["../README.md"], "(docs/"+name) {
-			t.Errorf("the README has no link to %s", name)
+		if filepath.Dir(name) == "." && name != "README.md" && !strings.Contains(all["README.md"], "("+name+")") {
+			t.Errorf("docs/README.md has no link to %s", name)
+		}
+	}
+}
+
+func TestEachGuideOpensWithAWholeFile(t *testing.T) {
+	all := pages(t)
+	_, list, _ := strings.Cut(all["README.md"], "## Guides")
+	list, _, _ = strings.Cut(list, "\n## ")
+	guides := regexp.MustCompile(`\((.*\.md)\)`).FindAllStringSubmatch(list, -1)
+	if len(guides) == 0 {
+		t.Fatal("found no guides")
+	}
+	for _, guide := range guides {
+		opening, _, _ := strings.Cut(all[guide[1]], "\n## ")
+		if !wholeFile.MatchString(lo.LastOrEmpty(goBlock.FindStringSubmatch(opening))) {
+			t.Errorf("%s does not", guide[1])
 		}
 	}
 }

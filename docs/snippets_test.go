@@ -13,6 +13,7 @@ import (
 	"maps"
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -25,17 +26,17 @@ import (
 )
 
 // A snippet that begins with a file's name is that whole file, and is checked with the others of its
-// page. Any other is checked alone, with the imports and the names of testdata/context.go.
+// page and folder. Any other is checked alone, with the imports and the names of testdata/context.go.
 
 var (
 	goBlock   = regexp.MustCompile("(?ms)^```go\n(.*?)^```")
-	wholeFile = regexp.MustCompile(`^// \S+\.go\npackage `)
+	wholeFile = regexp.MustCompile(`^// (\S+\.go)\npackage `)
 	function  = regexp.MustCompile(`(?m)^func (?:.*\}$|(?s:.*?)^\}$)`)
 	lastComma = regexp.MustCompile(`(?m)^((?:[\w}].*)?\)),( +//.*)?$`)
 )
 
 func pages(t *testing.T) map[string]string {
-	names := slices.Concat([]string{"../README.md"}, lo.Must(filepath.Glob("*.md")), lo.Must(filepath.Glob("../examples/*/README.md")))
+	names := slices.Concat([]string{"../README.md", "../CONTRIBUTING.md", "../SECURITY.md"}, lo.Must(filepath.Glob("*.md")), lo.Must(filepath.Glob("../examples/*/README.md")))
 	return lo.SliceToMap(names, func(name string) (string, string) {
 		data, err := os.ReadFile(name)
 		tu.OK(t, err)
@@ -118,17 +119,20 @@ func (c *checker) fragment(code string) error {
 func TestSnippetsCompile(t *testing.T) {
 	c, count := newChecker(t), 0
 	for name, text := range pages(t) {
-		var files []string
+		folders := map[string][]string{}
 		for _, at := range goBlock.FindAllStringSubmatchIndex(text, -1) {
 			code := text[at[2]:at[3]]
-			if count++; wholeFile.MatchString(code) {
-				files = append(files, code)
+			count++
+			if file := wholeFile.FindStringSubmatch(code); file != nil {
+				folders[path.Dir(file[1])] = append(folders[path.Dir(file[1])], code)
 			} else if err := c.fragment(code); err != nil {
 				t.Errorf("%s:%d: %v", name, 1+strings.Count(text[:at[0]], "\n"), err)
 			}
 		}
-		if err := c.check(false, files...); err != nil {
-			t.Errorf("%s: %v", name, err)
+		for _, files := range folders {
+			if err := c.check(false, files...); err != nil {
+				t.Errorf("%s: %v", name, err)
+			}
 		}
 	}
 	if count < 40 {

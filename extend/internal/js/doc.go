@@ -21,7 +21,7 @@
 // nests at most [MaxNesting] deep. One call of a built-in cannot make a huge value, but memory as a
 // whole is not limited.
 //
-// Where goja would differ from Node.js in silence, the VM corrects it or throws; docs/engine.md has
+// Where goja would differ from Node.js in silence, the VM corrects it or throws; docs/scripts.md has
 // the list. [VM.Run] does part of that, so run a user's code through it. [Lacks] tells beforehand
 // what a script needs Node.js for.
 package js

@@ -6,5 +6,5 @@
 // key-value bucket for cursors and leases. [Open] is for tools that work on these.
 //
 // An append returns once a majority of the stream's replicas has it. A stock server syncs to disk
-// only every two minutes; see docs/nats.md for what that means.
+// only every two minutes; see docs/event-store.md for what that means.
 package nats
