@@ -82,7 +82,7 @@ func TestFunctionRunAgreesWithNodeRED(t *testing.T) {
 		Outputs [][]map[string]any
 		Fails   bool
 	}
-	tu.OK(t, json.Unmarshal(lo.Must(os.ReadFile("../../extend/function/internal/sandbox/testdata/functions.json")), &cases))
+	tu.OK(t, json.Unmarshal(lo.Must(os.ReadFile("../../extend/function/testdata/functions.json")), &cases))
 	tu.Equal(t, len(cases), 18)
 	for _, c := range cases {
 		var node struct{ Libs []any }
