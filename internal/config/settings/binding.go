@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/caarlos0/env/v10"
+
 	"github.com/tenonfx/tenon/internal/config/document"
 )
 
@@ -112,9 +114,9 @@ func (b *binding) split(text, where string) (*document.Node, error) {
 		return scalar(text), nil
 	}
 	between, within := cmp.Or(b.field.Tag.Get("envSeparator"), ","), cmp.Or(b.field.Tag.Get("envKeyValSeparator"), ":")
-	var items []string
-	if text != "" {
-		items = strings.Split(text, between)
+	items, err := itemsOf(text, between)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", where, err)
 	}
 	if t.Kind() != reflect.Map {
 		list := &document.Node{Kind: document.List, File: where}
@@ -136,6 +138,16 @@ func (b *binding) split(text, where string) (*document.Node, error) {
 		node.Put(strings.TrimSpace(key), scalar(strings.TrimSpace(pairs[key])))
 	}
 	return node, nil
+}
+
+// itemsOf has env read text as a list of strings. Given the section itself, env would lay envDefault over the files,
+// hold an int to 32 bits, refuse a URL in a map, and quote secrets in its errors.
+func itemsOf(text, separator string) ([]string, error) {
+	tag := reflect.StructTag(fmt.Sprintf(`env:"V" envSeparator:%q`, separator))
+	holder := reflect.New(reflect.StructOf([]reflect.StructField{{Name: "V", Type: reflect.TypeFor[[]string](), Tag: tag}}))
+	err := env.ParseWithOptions(holder.Interface(), env.Options{Environment: map[string]string{"V": text}})
+	items, _ := reflect.TypeAssert[[]string](holder.Elem().Field(0))
+	return items, err
 }
 
 // typed gives a node the field's type, so that a dump shows 8080 and not "8080".
