@@ -34,6 +34,26 @@ func TestSlowClient(t *testing.T) {
 	c.expectClosed()
 }
 
+func TestEachRequestOfAConnectionHasTheReadTimeout(t *testing.T) {
+	const post = "POST / HTTP/1.1\r\nHost: test\r\n"
+	const whole = post + "Content-Length: 2\r\n\r\nok"
+	for name, sends := range map[string][2]string{
+		"a slow head":            {whole, post},
+		"a slow body":            {whole, post + "Content-Length: 10\r\n\r\nhalf"},
+		"after a blank line":     {whole + "\r\n", post},
+		"a slow body, pipelined": {whole + post + "Transfer-Encoding: chunked\r\n\r\n9\r\nhalf"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c := dial(t, transports.Start(t, apptest.Set("http.readTimeout", "250ms"), apptest.Set("http.idleTimeout", "0s")))
+			fmt.Fprint(c, sends[0])
+			c.expect(404, "")
+			fmt.Fprint(c, sends[1])
+			c.expect(408, "")
+			c.expectClosed()
+		})
+	}
+}
+
 func TestIdleClient(t *testing.T) {
 	c := dial(t, transports.Start(t, apptest.Set("http.idleTimeout", "20ms")))
 	c.send("/").expect(404, "")

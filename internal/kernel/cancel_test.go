@@ -90,7 +90,6 @@ func TestAVisitAllocatesOnlyItself(t *testing.T) {
 	allocs := testing.AllocsPerRun(100, func() {
 		v := new(Visit)
 		ctx := k.Begin(t.Context(), v, nil, k.Current(), VisitInfo{})
-		hold.Acquire()
 		if v.Keep(hold); !v.Enter(k.Main, Inside) || ctx.Err() != nil {
 			t.Error("the visit is not open")
 		}
@@ -99,4 +98,28 @@ func TestAVisitAllocatesOnlyItself(t *testing.T) {
 	if allocs != 1 {
 		t.Errorf("%v allocations", allocs)
 	}
+}
+
+func TestAnEndedVisitCannotTouchThoseThatComeAfter(t *testing.T) {
+	k := newKernel()
+	var visits [2]Visit // in one page, so the second gets the flight of the first
+	hold, _ := NewHold([]*Owner{k.Host})
+	over, open := &visits[0], &visits[1]
+	k.Begin(t.Context(), over, nil, k.Current(), VisitInfo{})
+	over.Enter(k.Host, Inside)
+	over.End()
+	k.Begin(t.Context(), open, nil, k.Current(), VisitInfo{}, hold)
+	open.Enter(k.Main, Inside)
+
+	over.Leave(k.Main, Inside)
+	over.Drop(hold)
+	over.Unpin()
+	over.End()
+	if over.Enter(k.Host, Inside) || over.keeps([]*Owner{k.Main, k.Host}) || len(over.Owners(Inside)) > 0 {
+		t.Error("the visit that has ended has owners")
+	}
+	if got := open.Owners(Inside); len(got) != 1 || got[0] != k.Main || hold.refs.Load() != 1 || len(k.Visits()) != 1 {
+		t.Errorf("the open one is inside %v, with %d references to its hold, among %d", got, hold.refs.Load(), len(k.Visits()))
+	}
+	open.End()
 }

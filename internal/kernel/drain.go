@@ -54,11 +54,12 @@ func (k *Kernel) Drain(ctx context.Context, owners []*Owner) (cut []string) {
 			}
 		}
 		if len(names) > 0 {
-			cut = append(cut, fmt.Sprintf("%s %q in %s", v.Kind, v.Name, strings.Join(names, " and ")))
+			cut = append(cut, fmt.Sprintf("%s %q in %s", v.Kind, v.Title(), strings.Join(names, " and ")))
 			cancelled = append(cancelled, v)
+			v.state.Or(doomed)
 		}
 	}
-	// All are named first: cancelling one may end those within it or around it.
+	// All are named first: cancelling one may end those within it or around it, or let one in line begin.
 	for _, v := range cancelled {
 		v.Cancel(ErrCut)
 		if v.Request != nil {

@@ -16,19 +16,24 @@ func Draining(ctx context.Context) <-chan struct{} {
 		return frame.Owner.draining
 	}
 	v.mu.Lock()
-	first := v.awaited == nil
-	if first {
-		v.awaited = make(chan struct{})
+	f := v.flight
+	if f == nil {
+		v.mu.Unlock()
+		return frame.Owner.draining
 	}
-	awaited := v.awaited
+	first := f.awaited == nil
+	if first {
+		f.awaited = make(chan struct{})
+	}
+	awaited := f.awaited
 	v.mu.Unlock()
 	frame.Owner.K.tellIfAwaited(v)
 	if parent := frame.Owner.Parent; parent != nil && first {
 		go func() {
-			if parent.AwaitDrain((*visitContext)(v)) {
+			if parent.AwaitDrain(v.Context()) {
 				v.mu.Lock()
 				defer v.mu.Unlock()
-				v.tell()
+				v.flight.tell()
 			}
 		}()
 	}
@@ -58,17 +63,18 @@ func (k *Kernel) tellIfAwaited(v *Visit) {
 	if awaited {
 		v.mu.Lock()
 		defer v.mu.Unlock()
-		v.tell()
+		v.flight.tell()
 	}
 }
 
 // tell needs the visit's lock.
-func (v *Visit) tell() {
+func (f *flight) tell() {
+	if f == nil || f.awaited == nil {
+		return
+	}
 	select {
-	case <-v.awaited:
+	case <-f.awaited:
 	default:
-		if v.awaited != nil {
-			close(v.awaited)
-		}
+		close(f.awaited)
 	}
 }

@@ -23,29 +23,23 @@ type Visit struct {
 	set    atomic.Pointer[Set]
 	named  atomic.Pointer[recorder.Origin] // of a visit that is within no other
 
-	list       *visitList
-	prev, next *Visit // guarded by list
-
-	mu      sync.Mutex // guards all below, but the atomic ones may be read without it
-	state   atomic.Uint32
-	signal  atomic.Pointer[signal]
-	awaited chan struct{} // see Draining; nil until that is asked for
-	stays   []stay
-	holds   []*Hold
-	stayBuf [2]stay
-	holdBuf [1]*Hold
+	mu     sync.Mutex // guards all below, but the atomic ones may be read without it
+	state  atomic.Uint32
+	signal atomic.Pointer[signal]
+	flight *flight // nil once it has ended
 }
 
 // The bits of a visit's state.
 const (
-	ended uint32 = 1 << iota
-	first        // and the outer context was not done by then
+	ended  uint32 = 1 << iota
+	first         // and the outer context was not done by then
+	doomed        // a drain has reported it, and is about to cancel it
 )
 
 // VisitInfo is what the starter of a visit says about it.
 type VisitInfo struct {
-	// Kind and Name make the visit's line in a report: `request "GET /x"`.
-	Kind, Name string
+	// Kind, Verb and Name make the visit's line in a report: `request "GET /x"`. Verb may be empty.
+	Kind, Verb, Name string
 	// Request is nil, or told when the visit is cut.
 	Request interface{ Cut() }
 	// Depth counts the emits that the visit is nested in, itself included.
@@ -54,6 +48,14 @@ type VisitInfo struct {
 	Step bool
 	// Passing marks a request that was let through the middleware of a pause.
 	Passing bool
+}
+
+// Title returns the verb and the name.
+func (i *VisitInfo) Title() string {
+	if i.Verb == "" {
+		return i.Name
+	}
+	return i.Verb + " " + i.Name
 }
 
 // stay is an owner that a visit keeps open, with all its reasons.
@@ -75,17 +77,20 @@ const (
 )
 
 // Begin starts a visit in a set, within parent, which may be nil. The context is cancelled when the
-// visit is cut or ends.
-func (k *Kernel) Begin(ctx context.Context, v, parent *Visit, set *Set, info VisitInfo) context.Context {
-	v.VisitInfo, v.parent, v.outer, v.stays, v.holds = info, parent, ctx, v.stayBuf[:0], v.holdBuf[:0]
+// visit is cut or ends. It keeps the holds that are not nil, with the caller's references.
+func (k *Kernel) Begin(ctx context.Context, v, parent *Visit, set *Set, info VisitInfo, holds ...*Hold) context.Context {
+	v.VisitInfo, v.parent, v.outer = info, parent, ctx
 	if parent != nil {
 		v.Depth += parent.Depth
 		v.Step = v.Step || parent.Step
 	}
 	v.set.Store(set)
-	k.visits.add(v)
-	return (*visitContext)(v)
+	k.visits.add(v, holds)
+	return v.Context()
 }
+
+// Context returns what Begin did.
+func (v *Visit) Context() context.Context { return (*visitContext)(v) }
 
 // Active returns v, or nil if it is nil or has ended.
 func (v *Visit) Active() *Visit {
@@ -96,6 +101,9 @@ func (v *Visit) Active() *Visit {
 }
 
 func (v *Visit) ended() bool { return v.state.Load()&ended != 0 }
+
+// Doomed reports whether a drain has cut v, though its context may not show that yet.
+func (v *Visit) Doomed() bool { return v.state.Load()&doomed != 0 }
 
 // Set returns the set that the visit is pinned to, or nil if it follows the current one.
 func (v *Visit) Set() *Set {
@@ -116,66 +124,91 @@ func (v *Visit) move(from, to *Set) {
 // Enter keeps o open. It fails if the visit has ended, or if o closed before the visit came to it.
 func (v *Visit) Enter(o *Owner, why Reason) bool {
 	v.mu.Lock()
-	defer v.mu.Unlock()
-	if v.awaited != nil && why == Inside && o.life.Load() == draining {
-		v.tell()
+	entered := v.flight.enter(o, why)
+	v.mu.Unlock()
+	return entered
+}
+
+// EnterAll is Enter for those owners that are open, and then Drop, in one turn of the lock.
+// It reports whether all of inside were.
+func (v *Visit) EnterAll(inside, near []*Owner, drop *Hold) bool {
+	v.mu.Lock()
+	f, all := v.flight, true
+	for _, o := range inside {
+		all = f.enter(o, Inside) && all
 	}
-	for i := range v.stays {
-		if v.stays[i].owner == o {
-			v.stays[i].why |= why
+	for _, o := range near {
+		f.enter(o, Near)
+	}
+	if f != nil {
+		if i := slices.Index(f.holds, drop); i >= 0 {
+			f.holds = slices.Delete(f.holds, i, i+1)
+			drop.Release()
+		}
+	}
+	v.mu.Unlock()
+	return all
+}
+
+func (f *flight) enter(o *Owner, why Reason) bool {
+	if f == nil {
+		return false
+	}
+	if f.awaited != nil && why == Inside && o.life.Load() == draining {
+		f.tell()
+	}
+	for i := range f.stays {
+		if f.stays[i].owner == o {
+			f.stays[i].why |= why
 			return true
 		}
 	}
-	if v.ended() || !o.enter() {
+	if !o.enter() {
 		return false
 	}
-	v.stays = append(v.stays, stay{o, why})
+	f.stays = append(f.stays, stay{o, why})
 	return true
 }
 
 // Leave takes back one reason to keep o open.
 func (v *Visit) Leave(o *Owner, why Reason) {
 	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.leave(o, why)
+	if v.flight != nil {
+		v.flight.leave(o, why)
+	}
+	v.mu.Unlock()
 }
 
 // leave takes the reasons from o, or from all owners if that is nil.
-func (v *Visit) leave(o *Owner, why Reason) {
-	kept := v.stays[:0]
-	for _, s := range v.stays {
+func (f *flight) leave(o *Owner, why Reason) {
+	kept := 0
+	for i, s := range f.stays {
 		if o == nil || s.owner == o {
 			s.why &^= why
 		}
+		f.stays[i].owner = nil
 		if s.why == 0 {
 			s.owner.leave()
 		} else {
-			kept = append(kept, s)
+			f.stays[kept] = s
+			kept++
 		}
 	}
-	v.stays = kept
+	f.stays = f.stays[:kept]
 }
 
-// Keep takes over a reference to h, until Drop, Unpin or End.
+// Keep adds a reference to h, of which the caller has one, until Drop, Unpin or End.
 func (v *Visit) Keep(h *Hold) {
 	v.mu.Lock()
-	defer v.mu.Unlock()
-	if v.ended() || v.set.Load() == nil || slices.Contains(v.holds, h) {
-		h.Release()
-		return
+	if f := v.flight; f != nil && v.set.Load() != nil && !slices.Contains(f.holds, h) {
+		h.refs.Add(1)
+		f.holds = append(f.holds, h)
 	}
-	v.holds = append(v.holds, h)
+	v.mu.Unlock()
 }
 
 // Drop releases h, if the visit keeps it.
-func (v *Visit) Drop(h *Hold) {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if i := slices.Index(v.holds, h); i >= 0 {
-		v.holds = slices.Delete(v.holds, i, i+1)
-		h.Release()
-	}
-}
+func (v *Visit) Drop(h *Hold) { v.EnterAll(nil, nil, h) }
 
 // Unpin has the visit follow the current set, and lets go of the owners that it is not using.
 func (v *Visit) Unpin() {
@@ -186,11 +219,14 @@ func (v *Visit) Unpin() {
 
 func (v *Visit) unpin(why Reason) {
 	v.set.Store(nil)
-	for _, h := range v.holds {
-		h.Release()
+	if f := v.flight; f != nil {
+		for i, h := range f.holds {
+			h.Release()
+			f.holds[i] = nil
+		}
+		f.holds = f.holds[:0]
+		f.leave(nil, why)
 	}
-	v.holds, v.holdBuf[0] = nil, nil
-	v.leave(nil, why)
 }
 
 // End leaves every owner and cancels the visit's context.
@@ -199,7 +235,6 @@ func (v *Visit) End() {
 	if v.outer.Err() == nil {
 		state |= first
 	}
-	v.list.remove(v)
 	v.mu.Lock()
 	if s := v.signal.Load(); s != nil {
 		// Whoever listens is told before the owners may close. No other signal can be set now.
@@ -207,11 +242,12 @@ func (v *Visit) End() {
 		s.cancel(nil)
 		v.mu.Lock()
 	}
-	if !v.ended() {
+	if f := v.flight; f != nil {
 		v.state.Store(state)
+		v.unpin(Inside | Near | Borrowed)
+		v.flight = nil
+		f.land()
 	}
-	v.unpin(Inside | Near | Borrowed)
-	v.stays, v.stayBuf = nil, [2]stay{} // a context may be kept for ever, and the owners must not be
 	v.mu.Unlock()
 }
 
@@ -227,7 +263,10 @@ func (v *Visit) Root() *Visit {
 func (v *Visit) Owners(why Reason) (owners []*Owner) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	for _, s := range v.stays {
+	if v.flight == nil {
+		return nil
+	}
+	for _, s := range v.flight.stays {
 		if s.why&why != 0 {
 			owners = append(owners, s.owner)
 		}
@@ -251,8 +290,9 @@ func (v *Visit) keeps(owners []*Owner) bool {
 		return false
 	}
 	v.mu.Lock()
-	kept := slices.ContainsFunc(v.stays, func(s stay) bool { return slices.Contains(owners, s.owner) }) ||
-		slices.ContainsFunc(v.holds, func(h *Hold) bool { return lo.Some(h.owners, owners) })
+	f := v.flight
+	kept := f != nil && (slices.ContainsFunc(f.stays, func(s stay) bool { return slices.Contains(owners, s.owner) }) ||
+		slices.ContainsFunc(f.holds, func(h *Hold) bool { return lo.Some(h.owners, owners) }))
 	v.mu.Unlock()
 	return kept || v.parent.keeps(owners)
 }

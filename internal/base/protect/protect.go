@@ -51,10 +51,14 @@ func Go(fn func() error, done func(error)) {
 
 // Error returns err if its methods work. If one panics, as those of a nil pointer do, it returns an
 // error that says so.
-func Error(err error) (safe error) {
+func Error(err error) error {
 	if err == nil {
 		return nil
 	}
+	return tried(err)
+}
+
+func tried(err error) (safe error) {
 	defer func() {
 		if v := recover(); v != nil {
 			safe = panicked(fmt.Sprintf("the %T that it gave as an error is broken; if that is a nil pointer, return nil itself: ", err), v)

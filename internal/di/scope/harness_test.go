@@ -100,7 +100,7 @@ type request struct {
 
 func (h *host) request() *request {
 	q := new(request)
-	q.Scope = h.r.Open(h.k.Begin(context.Background(), &q.visit, nil, h.k.Current(), kernel.VisitInfo{Kind: "request"}), &q.visit)
+	q.Scope = h.r.Open(h.k.Begin(context.Background(), &q.visit, nil, h.k.Current(), kernel.VisitInfo{Kind: "request"}), new(Scope), &q.visit)
 	h.t.Cleanup(q.end)
 	return q
 }

@@ -53,8 +53,7 @@ func (s *Scopes) Run(ctx context.Context, fn func(context.Context) error) (err e
 	defer j.visit.End()
 	frame.Owner, frame.Visit, frame.Scope = o, &j.visit, &j.scope
 	j.ctx.Frame = frame
-	scope := &j.scope
-	scope.r, scope.ctx, scope.visit, scope.contents = s.r, &j.ctx, &j.visit, s.r.newContents()
+	scope := s.r.Open(&j.ctx, &j.scope, &j.visit)
 	if !scope.enter(o) {
 		return fmt.Errorf("%v: run a scope (%v): %w", o, source.Outer(), kernel.ErrRetired)
 	}

@@ -34,10 +34,10 @@ type Scope struct {
 	detached  *detached  // nil until Detach
 }
 
-// Open returns a scope within v. Constructors get ctx, and may take the given values,
+// Open begins s, which is new, within v. Constructors get ctx, and may take the given values,
 // which must stay valid until Close.
-func (r *Registry) Open(ctx context.Context, v *kernel.Visit, given ...any) *Scope {
-	s := &Scope{r: r, ctx: ctx, visit: v, contents: r.newContents()}
+func (r *Registry) Open(ctx context.Context, s *Scope, v *kernel.Visit, given ...any) *Scope {
+	s.r, s.ctx, s.visit, s.contents = r, ctx, v, r.newContents()
 	s.given = append(s.given, given...)
 	return s
 }

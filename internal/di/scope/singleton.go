@@ -32,7 +32,7 @@ func (u *Unit) factory(svc *service) (func() (reflect.Value, error), error) {
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	s := u.r.Open(ctx, nil)
+	s := u.r.Open(ctx, new(Scope), nil)
 	s.forSingleton = true
 	err := u.owner.Add(kernel.Spec{
 		Event: journal.Event{Type: "transient", Name: svc.typ.String(), At: svc.at},

@@ -44,7 +44,7 @@ func (q *queue) reserve(ctx context.Context, set *kernel.Set, fn func(context.Co
 		defer q.r.queued.Add(-1)
 		defer q.count.Add(-1)
 		defer frame.Visit.End()
-		if entered && ctx.Err() == nil { // or else the drain has reported it
+		if entered && !frame.Visit.Doomed() { // or else the drain has reported it
 			q.call(ctx, frame, fn)
 		}
 	}

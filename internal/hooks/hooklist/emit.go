@@ -175,7 +175,6 @@ func (v *View) open(ctx context.Context, name string, kind Kind) (emit, error) {
 	}
 	// A request keeps the handlers that it has met, so that its next emit meets the same ones.
 	if root := visit.Root(); root != nil && root.Request != nil {
-		r.hold.Acquire()
 		root.Keep(r.hold)
 	}
 	watched := v.r.watchers.Load() != nil
@@ -241,9 +240,7 @@ func (e emit) each(ctx context.Context, step func(ctx context.Context, i int) (d
 
 // enter trades the hold for a visit, which a drain can name and cancel.
 func (e *emit) enter(visit *kernel.Visit) {
-	for _, o := range e.owners {
-		visit.Enter(o, kernel.Inside) // fails only for one that is closed, which is seen when its handler is due
-	}
+	visit.EnterAll(e.owners, nil, nil) // one that is closed is seen when its handler is due
 	e.hold.Release()
 	e.running.Add(1)
 }

@@ -25,6 +25,9 @@ func OnAnswer(c *fiber.Ctx, fn func(owner, pattern string)) {
 }
 
 func (r *request) answered() {
+	if len(r.watchers) == 0 {
+		return
+	}
 	var owner, pattern string
 	if r.route != nil {
 		owner, pattern = r.route.owner().Name, r.route.pattern.text
@@ -36,7 +39,7 @@ func (r *request) tellWatchers(owner, pattern string) {
 	for _, w := range slices.Backward(r.watchers) {
 		r.become(w.owner)
 		if err := protect.Call(func() error { w.fn(owner, pattern); return nil }); err != nil {
-			r.server.k.Log.Error("an OnAnswer function failed", "request", r.visit.Name, "owner", w.owner.Name, "error", err)
+			r.server.k.Log.Error("an OnAnswer function failed", "request", r.visit.Title(), "owner", w.owner.Name, "error", err)
 		}
 	}
 }

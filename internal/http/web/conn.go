@@ -42,7 +42,10 @@ type conn struct {
 	unserved atomic.Bool // net/http is reading a request that no handler has seen
 
 	unread []byte // what was read to learn the protocol
-	hurry  bool   // fasthttp took blank lines for the beginning of a request, and set the read timeout
+
+	// Under fasthttp the timeouts for reading are set here, as most requests come in one read and need none.
+	patience *time.Duration // how long it may be idle; nil under net/http
+	buffered bool           // fasthttp has the beginning of a request already, or blank lines that it takes for one
 }
 
 // secureConn has the methods by which both transports know TLS.
@@ -81,14 +84,16 @@ func connOf(nc net.Conn) *conn {
 	return nc.(*conn)
 }
 
-// whileIdle runs a read during which a shutdown may close the connection. It reports false if one has.
-func (c *conn) whileIdle(read func()) bool {
+// wait comes before a read during which a shutdown may close the connection.
+func (c *conn) wait() {
 	if c.state.CompareAndSwap(idle, waiting) && c.port.closing.Load() {
 		c.dismiss()
 	}
-	read()
-	c.state.CompareAndSwap(waiting, idle)
-	return c.state.Load() != dismissed
+}
+
+// wake comes after that read, and moves on to a state. It reports false if the connection was closed.
+func (c *conn) wake(to int32) bool {
+	return c.state.CompareAndSwap(waiting, to) || c.state.Load() != dismissed
 }
 
 // handshake reports whether the connection can go on.
@@ -96,9 +101,10 @@ func (c *conn) handshake(log *slog.Logger) bool {
 	if c.tls == nil {
 		return true
 	}
-	var err error
 	_ = c.SetReadDeadline(after(c.port.cfg.ReadTimeout))
-	open := c.whileIdle(func() { err = c.tls.Handshake() })
+	c.wait()
+	err := c.tls.Handshake()
+	open := c.wake(idle)
 	if plain, ok := errors.AsType[tls.RecordHeaderError](err); ok && plain.Conn != nil {
 		_, _ = io.WriteString(plain.Conn, "HTTP/1.0 400 Bad Request\r\n\r\nThis port speaks HTTPS.\n")
 		c.linger()
@@ -125,27 +131,33 @@ func (c *conn) Read(p []byte) (n int, err error) {
 		return n, nil
 	}
 	if c.state.Load() == active {
+		if c.patience != nil {
+			c.socket.reading.arrived(c.port.cfg.ReadTimeout)
+		}
 		n, err = c.Conn.Read(p)
 		if err != nil && errors.Is(err, os.ErrDeadlineExceeded) && c.unserved.Swap(false) {
 			c.refuseForStd(fiber.ErrRequestTimeout) // net/http would close without a word
 		}
 		return n, err
 	}
-	if c.hurry {
-		_ = c.SetReadDeadline(after(c.port.cfg.IdleTimeout))
+	if c.patience != nil {
+		c.socket.reading.await(*c.patience)
 	}
 	for n == 0 && err == nil {
-		if !c.whileIdle(func() { n, err = c.Conn.Read(p) }) {
+		c.wait()
+		n, err = c.Conn.Read(p)
+		next, text := active, p[:n]
+		if n > 0 && (p[0] == '\r' || p[0] == '\n') {
+			text = bytes.TrimLeft(text, "\r\n")
+			if !c.buffered && c.state.Load() == waiting {
+				n = copy(p, text)
+			}
+		}
+		if len(text) == 0 {
+			next = idle
+		}
+		if !c.wake(next) {
 			return 0, io.EOF
-		}
-		if n > 0 && (p[0] == '\r' || p[0] == '\n') && !c.hurry && c.state.Load() == idle {
-			n = copy(p, bytes.TrimLeft(p[:n], "\r\n"))
-		}
-	}
-	if n > 0 && (!c.hurry || len(bytes.TrimLeft(p[:n], "\r\n")) > 0) {
-		c.state.Store(active)
-		if c.hurry {
-			_ = c.SetReadDeadline(after(c.port.cfg.ReadTimeout))
 		}
 	}
 	return n, err

@@ -38,7 +38,7 @@ func (r *request) serveDirect(h nethttp.Handler) error {
 	}
 	err = protect.Call(func() error { h.ServeHTTP(w, req); return nil })
 	aborted := errors.Is(err, nethttp.ErrAbortHandler)
-	if err == nil && !w.used && errors.Is(context.Cause(r.base), kernel.ErrCut) {
+	if err == nil && !w.used && errors.Is(context.Cause(r.visit.Context()), kernel.ErrCut) {
 		err = fiber.ErrServiceUnavailable
 	}
 	if !w.used && !aborted && (err != nil || r.wire.upload.failed() != nil) {
@@ -135,7 +135,7 @@ func (w *directWriter) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 }
 
 // CloseNotify is what gin's streams ask for.
-func (w *directWriter) CloseNotify() <-chan bool { return closeNotify(w.request.base) }
+func (w *directWriter) CloseNotify() <-chan bool { return closeNotify(w.request.visit.Context()) }
 
 func closeNotify(ctx context.Context) <-chan bool {
 	gone := make(chan bool, 1)

@@ -126,14 +126,14 @@ func (r *request) screen(err error) error {
 	case errors.Is(err, protect.ErrPanic):
 		r.report(err)
 		return fiber.ErrInternalServerError
-	case r.base.Err() != nil && (errors.Is(err, context.Canceled) || errors.Is(err, context.Cause(r.base))):
+	case r.visit.Context().Err() != nil && (errors.Is(err, context.Canceled) || errors.Is(err, context.Cause(r.visit.Context()))):
 		return fiber.ErrServiceUnavailable
 	}
 	return err
 }
 
 func (r *request) report(err error) {
-	args := []any{"request", r.visit.Name}
+	args := []any{"request", r.visit.Title()}
 	if r.culprit != nil {
 		args = append(args, "owner", r.culprit.owner().Name, "at", r.culprit.effect.Event().At)
 	}

@@ -178,12 +178,12 @@ func (v *visitor) open(s *state) {
 	setRequestHead(fctx, s.Request)
 	r := &request{server: g.server, wire: wire{conn: conn}, progress: g.server.spare.Get().(*progress)}
 	r.c, r.scope, r.visitor = g.app.AcquireCtx(fctx), frame.Scope.(*scope.Scope), v
-	r.base = g.server.k.Begin(v.scoped, &r.visit, frame.Visit, frame.Visit.Set(), kernel.VisitInfo{Kind: "request", Name: r.c.Method() + " " + r.c.Path()})
+	base := g.server.k.Begin(v.scoped, &r.visit, frame.Visit, frame.Visit.Set(), kernel.VisitInfo{Kind: "request", Verb: r.c.Method(), Name: r.c.Path()})
 	r.scope.Give(r.c)
 	fctx.SetUserValue(requestKey{}, r)
-	r.c.SetUserContext(r.base)
+	r.c.SetUserContext(base)
 	// A hijack function waits for this. The parent has closed the real one.
-	context.AfterFunc(r.base, func() { conn.socket.once.Do(func() { close(conn.socket.closed) }) })
+	context.AfterFunc(base, func() { conn.socket.once.Do(func() { close(conn.socket.closed) }) })
 	v.r = r
 }
 

@@ -290,7 +290,7 @@ func (x *crossing) setSent(stream string, data []byte) {
 
 func (x *crossing) setHijack(h *hijackState) {
 	var fn fasthttp.HijackHandler
-	if ctx := context.WithoutCancel(x.r.base); h.Fn != "" {
+	if ctx := context.WithoutCancel(x.r.visit.Context()); h.Fn != "" {
 		fn = func(nc net.Conn) {
 			if x.r.server.guest == nil {
 				x.conn = nc
@@ -332,7 +332,7 @@ func (x *crossing) Close() error {
 // request's does its handler. Call returned at the end of the call.
 func (x *crossing) lasting(call context.Context) (_ context.Context, returned func() bool) {
 	ctx, cancel := context.WithCancelCause(context.WithoutCancel(call))
-	stop, base := func() {}, x.r.base
+	stop, base := func() {}, x.r.visit.Context()
 	if deadline, ok := call.Deadline(); ok {
 		ctx, stop = context.WithDeadline(ctx, deadline)
 	}

@@ -1,12 +1,10 @@
 package web
 
 import (
-	"cmp"
 	"errors"
 	"io"
 	"log"
 	"log/slog"
-	"math"
 	"net"
 
 	"github.com/gofiber/fiber/v2"
@@ -31,8 +29,10 @@ func (s *Server) newFast(cfg Config) *fast {
 		NoDefaultDate: s.Simulated, // the first date starts a goroutine that never ends
 		Handler: func(fctx *fasthttp.RequestCtx) {
 			c := connOf(fctx.Conn())
-			c.state.Store(active)
-			c.hurry = false
+			if c.state.Load() != active { // it was in the buffer, behind another
+				c.state.Store(active)
+			}
+			c.buffered = false
 			c.closeRequest()
 			s.serve(wire{conn: c}, fctx)
 			if c.port.closing.Load() && !fctx.Hijacked() {
@@ -58,9 +58,13 @@ func (s *Server) newFast(cfg Config) *fast {
 			case fasthttp.StateHijacked:
 				c.hijacked.Store(true)
 			case fasthttp.StateIdle:
+				c.patience = &c.port.cfg.IdleTimeout
 				c.state.Store(idle)
 			case fasthttp.StateActive:
-				c.hurry = c.state.Load() == idle
+				c.buffered = c.state.Load() == idle
+				if c.buffered {
+					c.socket.reading.await(*c.patience)
+				}
 			}
 		},
 		// The host reads each body, as only it knows the route's limit.
@@ -68,12 +72,9 @@ func (s *Server) newFast(cfg Config) *fast {
 		DisablePreParseMultipartForm: true,
 		KeepHijackedConns:            true, // a net/http handler may close one while another goroutine reads
 		ReadBufferSize:               cfg.HeaderLimit,
-		ReadTimeout:                  cfg.ReadTimeout,
-		// With zero, fasthttp would use the read timeout.
-		IdleTimeout:           cmp.Or(cfg.IdleTimeout, math.MaxInt64/2),
-		NoDefaultServerHeader: true,
-		SecureErrorLogMessage: true,
-		Logger:                quiet(),
+		NoDefaultServerHeader:        true,
+		SecureErrorLogMessage:        true,
+		Logger:                       quiet(),
 	}}
 }
 
@@ -84,6 +85,7 @@ func quiet() *log.Logger { return log.New(io.Discard, "", 0) }
 func (f *fast) serve(c *conn) {
 	defer c.closeRequest()
 	defer c.abort()
+	c.patience = &c.port.cfg.ReadTimeout
 	if err := protect.Call(func() error { return f.server.ServeConn(c.public()) }); errors.Is(err, protect.ErrPanic) {
 		f.log.Error("serving a connection failed", "error", err)
 	}
@@ -95,7 +97,7 @@ func (f *fast) serve(c *conn) {
 func (*fast) stop() {}
 
 func (c *conn) done(r *request) {
-	if c.request.CompareAndSwap(r, nil) {
+	if c.request.CompareAndSwap(r, nil) && c.hijacked.Load() {
 		select {
 		case c.ended <- struct{}{}:
 		default:

@@ -63,7 +63,7 @@ func (r *request) closeLocals() {
 func (r *request) callLate(what, owner string, fn func() error) error {
 	err := protect.Call(fn)
 	if errors.Is(err, protect.ErrPanic) {
-		r.server.k.Log.Error(what+" failed", "request", r.visit.Name, "owner", owner, "error", err)
+		r.server.k.Log.Error(what+" failed", "request", r.visit.Title(), "owner", owner, "error", err)
 	}
 	return err
 }

@@ -171,7 +171,7 @@ func (s *Server) Shutdown(ctx context.Context, handOver bool) error {
 	var cut []string
 	requests := lo.Filter(s.k.Visits(), func(v *kernel.Visit, _ int) bool { return v.Request != nil })
 	for _, v := range requests {
-		cut = append(cut, fmt.Sprintf("request %q", v.Name))
+		cut = append(cut, fmt.Sprintf("request %q", v.Title()))
 	}
 	p.each((*conn).abort)
 	for _, v := range requests {

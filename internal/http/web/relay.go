@@ -142,7 +142,7 @@ func (rl *relay) respond(err error) error {
 		return fmt.Errorf("a net/http handler: %w", err)
 	case err != nil:
 		return err
-	case rl.implied && !rl.streamed && errors.Is(context.Cause(r.base), kernel.ErrCut):
+	case rl.implied && !rl.streamed && errors.Is(context.Cause(r.visit.Context()), kernel.ErrCut):
 		return fiber.ErrServiceUnavailable
 	}
 	if rl.hijacking {

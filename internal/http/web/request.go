@@ -25,12 +25,15 @@ type request struct {
 	visit  kernel.Visit
 	server *Server
 	wire   wire
-	broken atomic.Bool     // a read of the response's body has failed
-	base   context.Context // ends when the request is cut or complete
+
+	// These are here to save allocations. The contexts of later owners are not, as they would keep those owners.
+	ownScope  scope.Scope
+	outermost kernel.Framed
 
 	*progress // nil once it is closed
 
-	mu                   sync.Mutex // guards all below
+	broken               atomic.Bool // a read of the response's body has failed
+	mu                   sync.Mutex  // guards all below
 	handled, cut, closed bool
 }
 
@@ -44,6 +47,7 @@ type progress struct {
 	// Used by the goroutine that runs the handlers.
 	ctx      context.Context // the last that was put in c; its frame has owner
 	owner    *kernel.Owner
+	admitted *kernel.Owner // entered for the handler that comes next
 	ran      []*placed
 	route    *row
 	routed   line // by which it came to its route, or before that to its shard
@@ -72,21 +76,17 @@ func requestOf(c *fiber.Ctx) *request {
 func (s *Server) begin(t *table, on wire, c *fiber.Ctx, pass *kernel.Hold) *request {
 	r := &request{server: s, wire: on, progress: s.spare.Get().(*progress)}
 	r.table, r.c, r.routed = t, c, lineOf(c)
-	info := kernel.VisitInfo{Kind: "request", Name: c.Method() + " " + c.Path(), Request: r, Passing: pass != nil}
+	info := kernel.VisitInfo{Kind: "request", Verb: c.Method(), Name: c.Path(), Request: r, Passing: pass != nil}
 	outer := context.Background()
 	if on.req != nil {
 		outer = on.req.Context()
 	} else {
 		on.conn.request.Store(r)
 	}
-	r.base = s.k.Begin(outer, &r.visit, nil, t.set, info)
-	r.visit.Keep(t.hold)
-	if pass != nil {
-		r.visit.Keep(pass)
-	}
-	r.scope = s.reg.Open(r.base, &r.visit, c)
+	base := s.k.Begin(outer, &r.visit, nil, t.set, info, t.hold, pass)
+	r.scope = s.reg.Open(base, &r.ownScope, &r.visit, c)
 	c.Context().SetUserValue(requestKey{}, r)
-	c.SetUserContext(r.base)
+	c.SetUserContext(base)
 	if s.fiber.ServerHeader != "" {
 		c.Set(fiber.HeaderServer, s.fiber.ServerHeader)
 	}
@@ -96,9 +96,10 @@ func (s *Server) begin(t *table, on wire, c *fiber.Ctx, pass *kernel.Hold) *requ
 // run calls a handler as its owner.
 func (r *request) run(at *registration, h fiber.Handler) (err error) {
 	o, caller := at.owner(), r.owner
-	if !r.visit.Enter(o, kernel.Inside) {
+	if o != r.admitted && !r.visit.Enter(o, kernel.Inside) {
 		return fiber.ErrServiceUnavailable
 	}
+	r.admitted = nil
 	if why := r.wire.upload.failed(); why != nil && at.effect.Event().Type != "errorHandler" {
 		return why // what middleware has read of the body is not the body
 	}
@@ -142,7 +143,12 @@ func (r *request) become(o *kernel.Owner) (untouched bool) {
 	ctx := r.c.UserContext()
 	untouched = ctx == r.ctx
 	if o != r.owner || !untouched {
-		r.owner, r.ctx = o, kernel.With(ctx, kernel.Frame{Owner: o, Visit: &r.visit, Scope: r.scope})
+		framed := &r.outermost
+		if framed.Context != nil {
+			framed = new(kernel.Framed)
+		}
+		framed.Context, framed.Frame = ctx, kernel.Frame{Owner: o, Visit: &r.visit, Scope: r.scope}
+		r.owner, r.ctx = o, framed
 		r.c.SetUserContext(r.ctx)
 	}
 	return untouched
@@ -162,18 +168,14 @@ func (e *row) arrive(c *fiber.Ctx) error {
 	r := requestOf(c)
 	if r.route == nil {
 		e.once.Do(func() { r.table.survey(e) })
-		if e.direct {
-			r.visit.Enter(e.owner(), kernel.Inside)
-		}
-		for _, o := range e.near {
-			r.visit.Enter(o, kernel.Near)
-		}
 		for _, p := range e.recheck {
 			if !slices.Contains(r.ran, p) && !r.table.set.Paused(p.owner()) && p.reach.hasRequest(c) {
 				r.visit.Enter(p.owner(), kernel.Near)
 			}
 		}
-		r.visit.Drop(r.table.hold)
+		if r.visit.EnterAll(e.inside, e.near, r.table.hold) && e.inside != nil {
+			r.admitted = e.owner()
+		}
 		if !r.visit.Passing { // that keeps the route for which it was let in
 			r.visit.Route.Store(e.id())
 		}
@@ -251,7 +253,7 @@ func (r *request) Close() error {
 	r.recordAnswer()
 	r.closeLocals()
 	if err := r.scope.Close(); err != nil {
-		r.server.k.Log.Error("closing the services of a request failed", "request", r.visit.Name, "error", err)
+		r.server.k.Log.Error("closing the services of a request failed", "request", r.visit.Title(), "error", err)
 	}
 	r.visit.End()
 	if r.visitor == nil { // or else services that have it are still to close

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/gofiber/fiber/v2"
+	"github.com/samber/lo"
 )
 
 // shardSize is how many routes Fiber is left to scan before they are worth splitting.
@@ -109,7 +110,7 @@ func (t *table) newApp(rows []*row, whole bool, moreMethods ...string) *fiber.Ap
 	app := fiber.New(config)
 	var global []any
 	for _, p := range t.global {
-		global = append(global, unlessScout(t.globalStep(p)))
+		global = append(global, lo.Ternary(whole && len(rows) <= shardSize, t.globalStep(p), unlessScout(t.globalStep(p))))
 	}
 	if !whole {
 		global = slices.Concat([]any{t.beforeMiddleware}, global, []any{t.beforeRoutes})

@@ -40,8 +40,8 @@ type writtenBody struct {
 func (r *request) newWrittenBody() *writtenBody {
 	s := &writtenBody{request: r, owner: r.owner.Name, done: make(chan struct{})}
 	ctx, cancel := context.WithCancelCause(context.WithoutCancel(r.c.UserContext()))
-	s.ctx, s.cancel = ctx, func() { cancel(context.Cause(r.base)) }
-	context.AfterFunc(r.base, s.cancel)
+	s.ctx, s.cancel = ctx, func() { cancel(context.Cause(r.visit.Context())) }
+	context.AfterFunc(r.visit.Context(), s.cancel)
 	s.reader, s.writer = io.Pipe()
 	r.bodies = append(r.bodies, s)
 	return s
@@ -73,8 +73,8 @@ func Stream(c *fiber.Ctx, fn func(context.Context, *bufio.Writer) error) error {
 func (s *writtenBody) end(err error) {
 	defer close(s.done)
 	r := s.request
-	if !errors.Is(err, nethttp.ErrAbortHandler) && (errors.Is(err, protect.ErrPanic) || err != nil && s.ctx.Err() == nil && r.base.Err() == nil) {
-		r.server.k.Log.Error("stream failed", "request", r.visit.Name, "owner", s.owner, "error", err)
+	if !errors.Is(err, nethttp.ErrAbortHandler) && (errors.Is(err, protect.ErrPanic) || err != nil && s.ctx.Err() == nil && r.visit.Context().Err() == nil) {
+		r.server.k.Log.Error("stream failed", "request", r.visit.Title(), "owner", s.owner, "error", err)
 	}
 	// Not err itself: it may be io.EOF, and Response.Body would put its text in the body.
 	s.writer.CloseWithError(lo.Ternary(err == nil, nil, io.ErrUnexpectedEOF))

@@ -40,7 +40,7 @@ type row struct {
 	near []*kernel.Owner // those that it needs, and that each later route needs that c.Next may lead to
 	// recheck has the guards that it brings in only if the path was rewritten into their reach.
 	recheck []*placed
-	direct  bool // its own handler comes first, and its owner is left out of near
+	inside  []*kernel.Owner // its owner, if its own handler comes first; that is then left out of near
 }
 
 func (s *Server) build(l *lineup, routes []*route) *table {
@@ -183,7 +183,7 @@ func (t *table) survey(e *row) {
 		return may && !plainly
 	})
 	if len(t.needs(e)) == 1 && len(e.recheck)+len(shutters(e.route, t.lineup, t.lapsed)) == 0 && !t.set.Paused(e.owner()) {
-		e.direct, e.near = true, e.near[1:]
+		e.inside, e.near = e.near[:1], e.near[1:]
 	}
 }
 

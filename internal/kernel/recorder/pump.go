@@ -55,8 +55,7 @@ func (q *queue) write(taken *backlog, start time.Time, now time.Duration) {
 		q.sink.write(taken.all, start)
 		return
 	}
-	taken.all(q.sieve.take)
-	q.sink.write(q.sieve.release(now), start)
+	q.sink.write(q.sieve.sift(taken, now), start)
 }
 
 func (q *queue) linger(r *Recorder, wanted bool) {
@@ -80,7 +79,7 @@ func (q *queue) finish(r *Recorder) {
 		q.timer.Stop()
 	}
 	r.mu.Unlock()
-	q.sink.write(q.sieve.release(math.MaxInt64), r.start)
+	q.sink.write(q.sieve.sift(new(backlog), math.MaxInt64), r.start)
 	r.mu.Lock()
 	if !q.unsummarized && !q.sieve.skipped {
 		return

@@ -65,10 +65,55 @@ func newSieve(slow time.Duration) *sieve {
 	return &sieve{slow: slow, open: map[uint64]struct{}{}, notable: map[uint64]struct{}{}, kept: map[uint64]*keptTree{}, hooks: map[string]*budgets{}}
 }
 
-func (s *sieve) take(c record) bool {
+// sift takes a sealed backlog, and yields what is kept, as far as that is known by now.
+func (s *sieve) sift(b *backlog, now time.Duration) iter.Seq[record] {
+	return func(yield func(record) bool) {
+		for _, p := range b.pieces {
+			if p.page == nil {
+				s.take(*p.single)
+				continue
+			}
+			for marks := p.page.marks[p.from:p.to]; len(marks) > 0; {
+				n := s.skim(marks, p.subjects)
+				if n == 0 {
+					s.take(marks[0].record(p.subjects))
+					n = 1
+				}
+				marks = marks[n:]
+				if len(s.held) > 0 && len(s.open) == 0 && !s.release(now, yield) {
+					return
+				}
+			}
+		}
+		s.release(now, yield)
+	}
+}
+
+// skim returns how many marks at the front are a whole tree that is left out. Most of a flood is, and need not be held.
+func (s *sieve) skim(marks []mark, subjects []subject) int {
+	first := &marks[0]
+	if len(s.held) > 0 || first.seq != first.tree {
+		return 0
+	}
+	of := &subjects[first.subject]
+	if of.step.Type == requestType {
+		return lo.Ternary(of.origin.kept, 0, 1)
+	}
+	for i := range marks {
+		if m := &marks[i]; m.tree != first.tree {
+			break
+		} else if m.ref == first.tree && m.took < s.slow && !s.affords(s.budgetsOf(of.step), first.at, of.origin) {
+			s.skipped = true
+			return i + 1
+		}
+	}
+	return 0
+}
+
+func (s *sieve) take(c record) {
 	s.held = append(s.held, c)
 	if c.tree == 0 {
-		return true
+		return
 	}
 	ends := c.ref == c.tree
 	if c.seq == c.tree && c.step.Type != requestType {
@@ -79,29 +124,24 @@ func (s *sieve) take(c record) bool {
 	if ends {
 		delete(s.open, c.tree)
 	}
-	return true
 }
 
-// release yields what is kept, as far as that is known by now.
-func (s *sieve) release(now time.Duration) iter.Seq[record] {
-	return func(yield func(record) bool) {
-		done := 0
-		defer func() {
-			s.held = slices.Delete(s.held, 0, done)
-			if len(s.held) == 0 {
-				clear(s.open)
-				clear(s.notable)
-			}
-		}()
-		for ; done < len(s.held); done++ {
-			c := &s.held[done]
-			if c.tree != 0 && c.seq == c.tree && !s.decide(c, now-c.at >= s.slow || len(s.held)-done > maxHeld) {
-				return
-			} else if s.passes(c) && !yield(*c) {
-				return
-			}
+// release yields what is held and kept, up to the first tree whose fate is open. It reports whether yield wants more.
+func (s *sieve) release(now time.Duration, yield func(record) bool) bool {
+	done, more := 0, true
+	for ; done < len(s.held) && more; done++ {
+		c := &s.held[done]
+		if c.tree != 0 && c.seq == c.tree && !s.decide(c, now-c.at >= s.slow || len(s.held)-done > maxHeld) {
+			break
 		}
+		more = !s.passes(c) || yield(*c)
 	}
+	s.held = slices.Delete(s.held, 0, done)
+	if len(s.held) == 0 {
+		clear(s.open)
+		clear(s.notable)
+	}
+	return more
 }
 
 // decide reports whether it knows the fate of the tree that c begins.
@@ -109,18 +149,8 @@ func (s *sieve) decide(c *record, overdue bool) bool {
 	if c.step.Type == requestType {
 		return true
 	}
-	name := cmp.Or(c.step.Hook, c.step.Type)
-	own := s.hooks[name]
-	if own == nil {
-		if len(s.hooks) >= maxTallies {
-			clear(s.hooks)
-		}
-		own = new(budgets)
-		s.hooks[name] = own
-	}
-	// A hook that is rare is kept whatever the others do, and so is the rest of a request that is in the file.
-	left, shared := own.any.left(c.at, hookBurst, hookRate), s.shared.any.left(c.at, sharedBurst, sharedRate)
-	if left > hookBurst*9/10 || left > 0 && shared > 0 || c.origin != nil && c.origin.kept && left > -hookBurst/16 {
+	own := s.budgetsOf(c.step)
+	if s.affords(own, c.at, c.origin) {
 		s.keep(c, &own.any, &s.shared.any)
 		return true
 	}
@@ -132,6 +162,26 @@ func (s *sieve) decide(c *record, overdue bool) bool {
 		s.keep(c, &own.notable, &s.shared.notable)
 	}
 	return true
+}
+
+func (s *sieve) budgetsOf(step *Step) *budgets {
+	name := cmp.Or(step.Hook, step.Type)
+	own := s.hooks[name]
+	if own == nil {
+		if len(s.hooks) >= maxTallies {
+			clear(s.hooks)
+		}
+		own = new(budgets)
+		s.hooks[name] = own
+	}
+	return own
+}
+
+// affords reports whether a tree is kept however it ends. That of a rare hook is, whatever the
+// others do, and so is the rest of a request that is in the file.
+func (s *sieve) affords(own *budgets, at time.Duration, origin *Origin) bool {
+	left, shared := own.any.left(at, hookBurst, hookRate), s.shared.any.left(at, sharedBurst, sharedRate)
+	return left > hookBurst*9/10 || left > 0 && shared > 0 || origin != nil && origin.kept && left > -hookBurst/16
 }
 
 func (s *sieve) keep(c *record, own, shared *budget) {

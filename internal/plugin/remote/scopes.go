@@ -135,7 +135,7 @@ func (s *guestScopes) visit(g *engine.Guest, id uint64) *visited {
 	}
 	v, o := new(visited), g.Owner()
 	v.ctx = o.K.Begin(context.WithValue(context.Background(), visitedKey{}, id), &v.visit, nil, o.Set(), kernel.VisitInfo{Kind: "scope", Step: o.Closed()})
-	v.scope = g.Host().Services().Open(v.ctx, &v.visit)
+	v.scope = g.Host().Services().Open(v.ctx, new(scope.Scope), &v.visit)
 	s.open[id] = v
 	return v
 }
