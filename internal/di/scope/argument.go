@@ -154,15 +154,17 @@ func (t *Typed) parse() (*constructor, error) {
 	case t.Result != c.fn.Type().Out(0):
 		return nil, fmt.Errorf("di.Typed: the function that calls %v returns %v; make both return one type", c.fn.Type(), t.Result)
 	}
-	c.direct = t.Call
+	c.typed = t.Call
 	return c, nil
 }
 
 // run calls the constructor.
 func (c *constructor) run(args *Args) (_ any, err error) {
 	defer protect.Catch(&err)
-	if c.direct != nil {
-		return c.direct(*args)
+	if c.typed != nil {
+		return c.typed(*args)
+	} else if c.pointers != nil {
+		return c.pointers.call(args)
 	}
 	return c.reflected(args)
 }

@@ -14,7 +14,8 @@ import (
 // constructor is a user's function and the plan for its arguments.
 type constructor struct {
 	fn       reflect.Value
-	direct   func(Args) (any, error) // nil, or calls fn without reflect.Call
+	typed    func(Args) (any, error) // nil, or calls fn without reflect.Call; so does pointers
+	pointers *pointerCall
 	params   []*param
 	leaves   []*param // those of params, at any depth, that name a service
 	lends    bool     // it may take a context or a factory, which leads to its cell
@@ -88,7 +89,7 @@ func parseConstructor(fn any) (*constructor, error) {
 	if dig.IsOut(out) || dig.IsIn(out) || out == reflect.TypeFor[context.Context]() {
 		return nil, fmt.Errorf("%v cannot be a service: return one value of a type of your own", out)
 	}
-	c := &constructor{fn: v, direct: callByPointers(v)}
+	c := &constructor{fn: v, pointers: callByPointers(v)}
 	c.mayClose = out.Kind() == reflect.Interface ||
 		out.Implements(reflect.TypeFor[io.Closer]()) || out.Implements(reflect.TypeFor[quietCloser]())
 	n := t.NumIn()

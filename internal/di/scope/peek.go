@@ -73,10 +73,19 @@ func readWiring(c *dig.Container, app fx.Shutdowner) (*wiring, error) {
 	g := &wiring{providers: map[key][]peek.Func{}, decorators: map[key][]peek.Func{}, decorated: map[key]string{}}
 	var outermost []peek.Func
 	g.invokes, outermost = peek.Funcs(app)
+	read := map[uintptr]peek.Func{} // the host's own node has many keys
 	note := func(in map[key][]peek.Func, k key, node reflect.Value, field string) peek.Func {
-		f := peek.Func{At: peek.Place(peek.Member(node, "location", reflect.Pointer))}
-		if typ := peek.Member(node, field, reflect.Interface); typ.IsValid() {
-			f.Type, _ = reflect.TypeAssert[reflect.Type](typ)
+		var at uintptr
+		if node.Kind() == reflect.Pointer {
+			at = node.Pointer()
+		}
+		f, known := read[at]
+		if !known || at == 0 {
+			f.At = peek.Place(peek.Member(node, "location", reflect.Pointer))
+			if typ := peek.Member(node, field, reflect.Interface); typ.IsValid() {
+				f.Type, _ = reflect.TypeAssert[reflect.Type](typ)
+			}
+			read[at] = f
 		}
 		in[k] = append(in[k], f)
 		return f

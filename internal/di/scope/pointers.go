@@ -25,28 +25,35 @@ func isBoxed(t reflect.Type) bool {
 // callByPointers returns what calls fn without reflect.Call, which costs as much as all the rest of
 // a scope. That works for the usual constructor, which takes a few pointers and returns one: Go
 // passes all pointers alike, as its own generic code assumes. For any other it returns nil.
-func callByPointers(fn reflect.Value) func(Args) (any, error) {
+func callByPointers(fn reflect.Value) *pointerCall {
 	t := fn.Type()
 	if t.NumIn() > len(pointers{}) || isBoxed(t.Out(0)) || slices.ContainsFunc(slices.Collect(t.Ins()), isBoxed) {
 		return nil
 	}
 	held := reflect.New(t)
 	held.Elem().Set(fn)
-	f, fails, none := held.UnsafePointer(), t.NumOut() == 2, reflect.Zero(t.Out(0)).Interface()
-	return func(args Args) (value any, err error) {
-		var p pointers
-		for i := range args.n {
-			arg := args.at(i)
-			p[i] = *word(&arg)
-		}
-		value = none
-		if fails {
-			*word(&value), err = withError(f, args.n, &p)
-		} else {
-			*word(&value) = withoutError(f, args.n, &p)
-		}
-		return value, err
+	return &pointerCall{held.UnsafePointer(), t.NumOut() == 2, reflect.Zero(t.Out(0)).Interface()}
+}
+
+type pointerCall struct {
+	fn    ptr // to the function
+	fails bool
+	none  any // a nil of its result's type
+}
+
+func (c *pointerCall) call(args *Args) (value any, err error) {
+	var p pointers
+	for i := range args.n {
+		arg := args.at(i)
+		p[i] = *word(&arg)
 	}
+	value = c.none
+	if c.fails {
+		*word(&value), err = withError(c.fn, args.n, &p)
+	} else {
+		*word(&value) = withoutError(c.fn, args.n, &p)
+	}
+	return value, err
 }
 
 // withoutError calls the function that f points to with the first n of p. So does withError.

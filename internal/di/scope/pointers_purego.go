@@ -4,4 +4,8 @@ package scope
 
 import "reflect"
 
-func callByPointers(reflect.Value) func(Args) (any, error) { return nil }
+type pointerCall struct{}
+
+func (*pointerCall) call(*Args) (any, error) { panic("there is no pointerCall") }
+
+func callByPointers(reflect.Value) *pointerCall { return nil }

@@ -41,17 +41,17 @@ func TestCallByPointersAgreesWithReflect(t *testing.T) {
 	for i, fn := range slices.Concat(direct, others) {
 		c, err := parseConstructor(fn)
 		must(t, err)
-		if (c.direct != nil) != (i < len(direct)) {
-			t.Fatalf("%T: called directly: %v", fn, c.direct != nil)
+		if (c.pointers != nil) != (i < len(direct)) {
+			t.Fatalf("%T: called directly: %v", fn, c.pointers != nil)
 		}
-		if c.direct == nil {
+		if c.pointers == nil {
 			continue
 		}
 		var args Args
 		for _, arg := range []any{new(1), new(2), nil, new(4), new(5)}[:len(c.params)] {
 			args.add(arg)
 		}
-		got, gotErr := c.direct(args)
+		got, gotErr := c.pointers.call(&args)
 		if want, wantErr := c.reflected(&args); !reflect.DeepEqual(got, want) || !errors.Is(gotErr, wantErr) {
 			t.Errorf("%T: got %#v, %v; want %#v, %v", fn, got, gotErr, want, wantErr)
 		}

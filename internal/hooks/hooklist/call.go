@@ -16,7 +16,8 @@ import (
 
 // Do runs core within the handlers of a call. See Emit about its caller.
 func Do[In, Out any](ctx context.Context, v *View, name string, in In, core Answer[In, Out]) (out Out, _ error) {
-	e, err := v.open(ctx, name, Call)
+	var e emit
+	err := e.open(ctx, v, name, Call)
 	if err != nil && v.Base().far != nil && core != nil {
 		return doFar(ctx, v, name, source.Outer(), in, core)
 	} else if err != nil {

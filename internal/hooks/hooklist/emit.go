@@ -17,7 +17,8 @@ import (
 
 // Emit calls the handlers of an event.
 func Emit[T any](ctx context.Context, v *View, name string, payload T) error {
-	e, err := v.open(ctx, name, Event)
+	var e emit
+	err := e.open(ctx, v, name, Event)
 	if err != nil && v.Base().far != nil {
 		return lo.T2(runFar[T, T](ctx, v, Event, name, source.Outer(), payload, nil)).B
 	} else if err != nil {
@@ -31,11 +32,12 @@ func Emit[T any](ctx context.Context, v *View, name string, payload T) error {
 		}
 	}
 	if e.bare() && e.insert.codec == nil {
-		at := 0
+		at, effects := 0, e.effects
 		return e.blame(&at, kernel.CallUntimed(e.hold, func() (err error) {
 			for i := 0; i < len(fns) && err == nil; i++ {
-				if !e.effects[i].Undone() {
-					at, err = i, fns[i](ctx, payload)
+				if !effects[i].Undone() {
+					at = i
+					err = fns[i](ctx, payload)
 				}
 			}
 			return err
@@ -71,7 +73,8 @@ func emitEvent[T any](ctx context.Context, e emit, fns []Func[T], payload T) err
 
 // Apply passes a value through the handlers of a filter.
 func Apply[T any](ctx context.Context, v *View, name string, value T) (zero T, _ error) {
-	e, err := v.open(ctx, name, Filter)
+	var e emit
+	err := e.open(ctx, v, name, Filter)
 	if err != nil && v.Base().far != nil {
 		return runFar[T, T](ctx, v, Filter, name, source.Outer(), value, nil)
 	} else if err != nil {
@@ -113,7 +116,8 @@ func Apply[T any](ctx context.Context, v *View, name string, value T) (zero T, _
 
 // Ask gives take the answers of a query's handlers, until it says that it has enough.
 func Ask[In, Out any](ctx context.Context, v *View, name string, in In, take func(Out) (enough bool)) error {
-	e, err := v.open(ctx, name, Query)
+	var e emit
+	err := e.open(ctx, v, name, Query)
 	if err != nil && v.Base().far != nil {
 		return askFar(ctx, v, name, source.Outer(), in, take)
 	} else if err != nil {
@@ -167,18 +171,19 @@ type emit struct {
 	timed, watched bool
 }
 
-func (v *View) open(ctx context.Context, name string, kind Kind) (emit, error) {
+// open fills e in place: to return it would cost a fifth of an untimed emit.
+func (e *emit) open(ctx context.Context, v *View, name string, kind Kind) error {
 	visit := kernel.VisitOf(ctx)
 	r, err := v.Base().acquire(ctx, visit, name)
 	if err != nil {
-		return emit{}, err
+		return err
 	}
 	// A request keeps the handlers that it has met, so that its next emit meets the same ones.
 	if root := visit.Root(); root != nil && root.Request != nil {
 		root.Keep(r.hold)
 	}
-	watched := v.r.watchers.Load() != nil
-	e := emit{roster: r, view: v, visit: visit, timed: watched || !r.insert.untimed, watched: watched}
+	e.roster, e.view, e.visit, e.watched = r, v, visit, v.r.watchers.Load() != nil
+	e.timed = e.watched || !r.insert.untimed
 	if e.timed && visit != nil && visit.Depth >= MaxDepth {
 		err = ErrTooDeep
 	} else if kind != r.insert.kind {
@@ -187,7 +192,7 @@ func (v *View) open(ctx context.Context, name string, kind Kind) (emit, error) {
 	if err != nil {
 		r.hold.Release()
 	}
-	return e, err
+	return err
 }
 
 // bare reports whether the handlers are just to be called, one after another.

@@ -147,7 +147,7 @@ func (r *request) become(o *kernel.Owner) (untouched bool) {
 		if framed.Context != nil {
 			framed = new(kernel.Framed)
 		}
-		framed.Context, framed.Frame = ctx, kernel.Frame{Owner: o, Visit: &r.visit, Scope: r.scope}
+		framed.Context, framed.Frame.Owner, framed.Frame.Visit, framed.Frame.Scope = ctx, o, &r.visit, r.scope
 		r.owner, r.ctx = o, framed
 		r.c.SetUserContext(r.ctx)
 	}

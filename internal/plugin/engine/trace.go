@@ -127,11 +127,14 @@ func (t *tracer) end(err error) bool {
 
 // unwind ends the steps that a panic has left open.
 func (t *tracer) unwind() {
+	t.mu.Lock()
+	more := len(t.open) > 0
+	t.mu.Unlock()
 	err := protect.ErrExited
-	if source.Panicking() {
+	if more && source.Panicking() {
 		err = protect.ErrPanic
 	}
-	for more := true; more; {
+	for more {
 		more = t.end(err)
 	}
 }
