@@ -78,12 +78,11 @@ var (
 	defaults fs.FS
 	file     io.Writer
 
-	traced    func(nethttp.Handler) nethttp.Handler
 	showOrder nethttp.Handler
 
 	dbModule, ordersModule, Database, Orders fx.Option
 
-	sales, mail, reports struct{ Plugin fx.Option }
+	mail, reports struct{ Plugin fx.Option }
 
 	Placed hooks.Hook[Order]
 	order  Order
@@ -96,9 +95,9 @@ var (
 	dollars  Amount
 	sessions map[string]Account
 
-	newBook, newStore, newCustomer, newController, newPoller  func() any
-	NewStore, NewGreeter, NewReport, serveRates, startPolling func() any
-	NewDB, serveOrders                                        func() any
+	newBook, newPoller                             func() any
+	NewStore, NewGreeter, serveRates, startPolling func() any
+	NewDB, serveOrders                             func() any
 
 	sendReceipt func(context.Context, Order) error
 	mailReceipt func(context.Context, hooks.Event[Order]) error
@@ -121,25 +120,20 @@ type (
 		Store *Store
 		User  string
 	}
-	Tx       struct{ Store *Store }
-	Price    struct{ Cents int }
-	Bank     struct{ Rate int }
-	Report   struct{ Send func(context.Context) error }
-	settings struct{ FirstID int }
-	book     struct {
+	Tx    struct{ Store *Store }
+	Price struct{ Cents int }
+	Bank  struct{ Rate int }
+	book  struct {
 		record func(context.Context, orders.Order) error
 		show   fiber.Handler
 	}
-	Config     struct{}
-	DB         struct{}
-	Rates      struct{}
-	Amount     struct{}
-	Greeter    struct{}
-	controller struct{}
+	Config  struct{}
+	DB      struct{}
+	Rates   struct{}
+	Amount  struct{}
+	Greeter struct{}
 )
 
 func (*Greeter) Hello(*fiber.Ctx) error { return nil }
-
-func (*controller) create(*fiber.Ctx) error { return nil }
 
 func NewCart(*Store, *fiber.Ctx) *Cart { return nil }
