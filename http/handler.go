@@ -34,6 +34,7 @@ func OnAnswer(c *fiber.Ctx, fn func(Answer)) {
 // Answer is what the host knows of a request that has been handled.
 type Answer struct {
 	// Owner and Pattern are those of the last route that it reached, or "" if it reached none.
+	// Under a mount, Pattern is the path of the one that the mounted mux has matched, if it tells that.
 	Owner, Pattern string
 }
 

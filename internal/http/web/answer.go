@@ -3,6 +3,7 @@ package web
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/gofiber/fiber/v2"
 
@@ -30,9 +31,17 @@ func (r *request) answered() {
 	}
 	var owner, pattern string
 	if r.route != nil {
-		owner, pattern = r.route.owner().Name, r.route.pattern.text
+		owner, pattern = r.route.owner().Name, cmp.Or(r.belowMount(), r.route.pattern.text)
 	}
 	r.tellWatchers(owner, pattern)
+}
+
+// belowMount returns the path of the pattern that a mounted mux has matched, or "".
+func (r *request) belowMount() string {
+	if i := strings.IndexByte(r.matched, '/'); i >= 0 && r.route.mount {
+		return r.matched[i:]
+	}
+	return ""
 }
 
 func (r *request) tellWatchers(owner, pattern string) {
@@ -53,6 +62,8 @@ func (r *request) recordAnswer() {
 	var step *recorder.Step
 	if e := r.route; e == nil {
 		step = recorder.Route(kernel.HostName, 0, r.c.Method(), "")
+	} else if path := r.belowMount(); path != "" {
+		step = recorder.Route(e.owner().Name, e.owner().ID, r.c.Method()+" "+path, e.effect.Event().At)
 	} else {
 		if e.step.Load() == nil {
 			e.step.Store(recorder.Route(e.owner().Name, e.owner().ID, e.effect.Event().Name, e.effect.Event().At))

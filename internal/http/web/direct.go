@@ -37,6 +37,7 @@ func (r *request) serveDirect(h nethttp.Handler) error {
 		w.Header().Set(fiber.HeaderServer, name)
 	}
 	err = protect.Call(func() error { h.ServeHTTP(w, req); return nil })
+	r.matched = req.Pattern
 	aborted := errors.Is(err, nethttp.ErrAbortHandler)
 	if err == nil && !w.used && errors.Is(context.Cause(r.visit.Context()), kernel.ErrCut) {
 		err = fiber.ErrServiceUnavailable

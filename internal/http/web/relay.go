@@ -2,6 +2,7 @@ package web
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,6 +34,8 @@ type relay struct {
 	conns   chan net.Conn // gets the connection after a hijack
 
 	// Used by the handler until ready, and read by Fiber's goroutine after that.
+	given               *nethttp.Request
+	matched             string         // the pattern that a mux has put in given
 	header, head        nethttp.Header // head is header as it was at WriteHeader
 	status              int
 	held                []byte
@@ -74,7 +77,7 @@ func (r *request) serveRelayed(n *native) error {
 		rl.body.end(nil)
 		return err
 	}
-	rl.sent = sent{req.Host, req.URL.EscapedPath(), req.Body}
+	rl.given, rl.sent = req, sent{req.Host, req.URL.EscapedPath(), req.Body}
 	if !n.wraps && r.c.Request().IsBodyStream() {
 		r.c.Request().ResetBody() // it is the handler's alone now
 	}
@@ -91,6 +94,8 @@ func (r *request) serveRelayed(n *native) error {
 			<-rl.passed
 		}
 		r.c.SetUserContext(outer)
+	} else {
+		r.matched = rl.matched
 	}
 	return rl.respond(err)
 }
@@ -125,6 +130,12 @@ func (rl *relay) end(err error) {
 		return
 	}
 	rl.body.end(nil)
+	rl.announce(err)
+}
+
+// announce tells Fiber's goroutine that there is a response.
+func (rl *relay) announce(err error) {
+	rl.matched = rl.given.Pattern
 	rl.ready <- err
 }
 
@@ -221,7 +232,7 @@ func (rl *relay) ReadFrom(from io.Reader) (int64, error) {
 func (rl *relay) stream() {
 	rl.WriteHeader(fiber.StatusOK)
 	rl.streamed, rl.rest = true, bufio.NewWriter(rl.body.writer)
-	rl.ready <- nil
+	rl.announce(nil)
 	_, _ = rl.rest.Write(rl.held) // rest keeps its error
 }
 
@@ -241,7 +252,7 @@ func (rl *relay) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 		return nil, nil, fmt.Errorf("only an HTTP/1 response that has not been flushed can be hijacked: %w", nethttp.ErrNotSupported)
 	}
 	rl.hijacking, rl.conns = true, make(chan net.Conn, 1)
-	rl.ready <- nil
+	rl.announce(nil)
 	select {
 	case nc := <-rl.conns:
 		return nc, bufio.NewReadWriter(bufio.NewReader(nc), bufio.NewWriter(nc)), nil
@@ -298,6 +309,9 @@ func (rl *relay) runRest(req *nethttp.Request) *answer {
 	}
 	if err != nil && !r.again {
 		_ = r.server.handleError(r.c, err) // the middleware expects an answer
+	}
+	if r.route != nil { // as a mux does, for middleware that looks afterwards
+		req.Pattern = cmp.Or(r.matched, r.route.pattern.text)
 	}
 	if r.streaming() {
 		r.seal(false)

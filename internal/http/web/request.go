@@ -50,7 +50,8 @@ type progress struct {
 	admitted *kernel.Owner // entered for the handler that comes next
 	ran      []*placed
 	route    *row
-	routed   line // by which it came to its route, or before that to its shard
+	routed   line   // by which it came to its route, or before that to its shard
+	matched  string // the Pattern of the request that the route's net/http handler was given, by now
 	err      error
 	culprit  *registration   // where err or a panic came from
 	streamer *kernel.Owner   // whose handler made the response a stream, or hijacked it
@@ -180,7 +181,7 @@ func (e *row) arrive(c *fiber.Ctx) error {
 			r.visit.Route.Store(e.id())
 		}
 	}
-	r.route, r.routed = e, lineOf(c)
+	r.route, r.routed, r.matched = e, lineOf(c), ""
 	if err := r.fitBody(e.route); err != nil {
 		return err
 	}
