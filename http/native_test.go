@@ -6,13 +6,17 @@ import (
 	"fmt"
 	"io"
 	nethttp "net/http"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/gofiber/fiber/v2"
+	"go.uber.org/fx"
 
 	"github.com/tenonfx/tenon/app/apptest"
 	"github.com/tenonfx/tenon/di"
+	"github.com/tenonfx/tenon/hooks"
+	"github.com/tenonfx/tenon/hooks/journal"
 	"github.com/tenonfx/tenon/http"
 	tu "github.com/tenonfx/tenon/internal/testutil"
 	"github.com/tenonfx/tenon/plugin"
@@ -206,12 +210,43 @@ func TestMiddlewareOfNetHTTP(t *testing.T) {
 	}
 }
 
+func TestThePatternOfAMountedMuxIsSeen(t *testing.T) {
+	const shown hooks.Hook[int] = "shown"
+	for _, wrapped := range []bool{false, true} {
+		seen := make(chan string, 2)
+		a := transports.Start(t, tu.Plugin("old", fx.Invoke(func(r *http.Router, l *hooks.List) {
+			shown.Insert(l)
+			mux := nethttp.NewServeMux()
+			mux.HandleFunc("GET /notes/{id}", func(w writer, req *request) { fmt.Fprint(w, shown.Emit(req.Context(), l, 1)) })
+			r.Mount("/", mux)
+			if wrapped {
+				r.Use("metrics", func(c *fiber.Ctx) error {
+					http.OnAnswer(c, func(a http.Answer) { seen <- a.Pattern })
+					return c.Next()
+				})
+				r.Use("log", around(func(w writer, req *request, next nethttp.Handler) {
+					next.ServeHTTP(w, req)
+					seen <- req.Pattern
+				}))
+			}
+		})))
+		expect(t, a, "/notes/7", 200, "<nil>")
+		if wrapped {
+			tu.Equal(t, []string{receive(t, seen), receive(t, seen)}, []string{"GET /notes/{id}", "/notes/{id}"})
+		}
+		tu.Eventually(t, "the journal names the route", func() bool {
+			return slices.ContainsFunc(a.Journal.Events(), func(e journal.Event) bool { return e.Kind == journal.KindRequest && e.Name == "GET /notes/{id}" })
+		})
+	}
+}
+
 func TestMount(t *testing.T) {
 	show := nethttp.HandlerFunc(func(w writer, req *request) { fmt.Fprint(w, req.Method, " ", req.URL.Path) })
 	a := transports.Start(t, plug("old", func(r *http.Router) {
 		r.Mount("/legacy", show)
 		r.Group("/closed", deny).Mount("/", show)
 		expectError(t, r.Mount("/a/*", show).Err(), http.ErrInvalid, "no wildcard")
+		expectError(t, r.Mount("/legacy", show).Err(), http.ErrConflict, "a prefix of its own")
 		expectError(t, r.Mount("/nil", nil).Err(), http.ErrInvalid, "nil")
 	}), plug("new", func(r *http.Router) { r.Get("/legacy/moved", say("new")) }))
 	expect(t, a, "/legacy", 200, "GET /legacy")

@@ -46,9 +46,14 @@ func (w *Watcher) Golden(path string) {
 		return
 	}
 	want := strings.FieldsFunc(strings.TrimPrefix(string(data), "\ufeff"), func(r rune) bool { return r == '\n' || r == '\r' })
+	// Editors add and remove spaces at the ends of lines.
+	trimmed := func(lines []string) []string {
+		return lo.Compact(lo.Map(lines, func(line string, _ int) string { return strings.TrimRight(line, " \t") }))
+	}
+	want, got = trimmed(want), trimmed(got)
 	if !slices.Equal(want, got) {
 		w.t.Errorf("what ran differs from %s (-want +got):\n%s\nif that is right, run the test with -hooktest.update",
-			path, cmp.Diff(append([]string{}, want...), append([]string{}, got...)))
+			path, cmp.Diff(want, got))
 	}
 }
 

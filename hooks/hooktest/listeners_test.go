@@ -60,11 +60,15 @@ func TestAWatchOfListenersSettlesAndMatchesAGoldenFile(t *testing.T) {
 	}
 	run()
 	w.Golden("testdata/shop.golden")
+	edited := filepath.Join(t.TempDir(), "shop.golden")
+	tu.WriteFile(t, edited, strings.ReplaceAll(string(lo.Must(os.ReadFile("testdata/shop.golden"))), "\n", " \n\t\n"))
+	run()
+	w.Golden(edited)
 	c.Expect(t)
 
 	run()
 	tu.Equal(t, lo.Must(hooktest.All(w, asked, 5)), []int{6})
-	tu.Equal(t, hooktest.Payloads(w, hooks.Hook[int](asked)), []int{2, 2, 5})
+	tu.Equal(t, hooktest.Payloads(w, hooks.Hook[int](asked)), []int{2, 2, 2, 5})
 	w.Golden("testdata/shop.golden")
 	tu.Equal(t, c.Has("differs from testdata/shop.golden", "+", "asked", "-hooktest.update"), true)
 

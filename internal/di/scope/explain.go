@@ -96,7 +96,9 @@ func notImportable(svc *service) error {
 
 func (u *Unit) notExported(holder *Unit, k key) error {
 	level, more := Internal, ""
-	if u.isMain() || holder.isMain() {
+	if svc := holder.sees[k]; u.isMain() && (svc == nil || svc.life == singleton) {
+		level, more = Public, fmt.Sprintf("; a singleton of main's also needs %s in main, after which that plugin cannot be unloaded", importCall(k))
+	} else if u.isMain() || holder.isMain() {
 		level = Public
 	} else if !slices.Contains(u.deps, holder) {
 		more = fmt.Sprintf(", and %q to the dependencies of %q", holder.owner.Name, u.owner.Name)

@@ -76,7 +76,8 @@ func (c Config) Validate() error {
 	_, port, _ := net.SplitHostPort(c.Addr)
 	_, err := strconv.ParseUint(port, 10, 16)
 	want(err == nil || len(c.Addr) > len(unixPrefix) && strings.HasPrefix(c.Addr, unixPrefix),
-		`http.addr is %q; want a host and a port, as in "127.0.0.1:7001" or ":8080", or a socket, as in "unix:app.sock"`, c.Addr)
+		`http.addr is %q; want a host and a port, as in "127.0.0.1:7001" or ":8080", or a socket, as in "unix:app.sock"%s`, c.Addr,
+		lo.Ternary(strings.Contains(c.Addr, "$"), "; config files don't expand variables, so set TENON_HTTP_ADDR", ""))
 	want(c.Transport == fastTransport || c.Transport == stdTransport, "http.transport is %q; use %q or %q", c.Transport, fastTransport, stdTransport)
 	want((c.TLS.Cert == "") == (c.TLS.Key == ""), "http.tls needs both cert and key")
 	want(c.TLS.Cert != "" || c.TLS.ClientCA == "", "http.tls.clientCA needs cert and key too")

@@ -80,7 +80,7 @@ func (s *Server) Listen(open func(addr string) (net.Listener, error)) error {
 	}
 	ln, err := open(cfg.Addr)
 	if err != nil {
-		return fmt.Errorf("http: %w; set http.addr or TENON_HTTP_ADDR to a free address", err)
+		return fmt.Errorf("http: %w; set http.addr or TENON_HTTP_ADDR to a free address, or if a server of your own has it, drop that or set http.listen to false", err)
 	} else if ln == nil {
 		return nil
 	}

@@ -205,7 +205,7 @@ func (s *Server) addRoute(rt *route) error {
 	set := rt.owner().Set()
 	for _, other := range s.routes[rt.pattern.key] {
 		if set.Has(other.owner()) && rt.clashes(other) {
-			return conflict(&other.registration)
+			return other.conflict()
 		}
 	}
 	if s.served(rt.owner()) {
@@ -222,6 +222,13 @@ func (s *Server) addRoute(rt *route) error {
 func (s *Server) routeChanged(rt *route) {
 	// To name a middleware makes it a guard.
 	s.changed(rt.owner(), len(rt.names) > 0)
+}
+
+func (rt *route) conflict() error {
+	if rt.mount {
+		return fmt.Errorf("%w as %v; give each mount a prefix of its own, or add the routes of one with http.Handler", ErrConflict, &rt.registration)
+	}
+	return conflict(&rt.registration)
 }
 
 func conflict(first *registration) error {

@@ -123,7 +123,7 @@ func (s *Server) Prepare(next *kernel.Set) (publish func(), err error) {
 				break
 			}
 			if next.Has(other.owner()) && rt.clashes(other) {
-				fault(&rt.registration, conflict(&other.registration))
+				fault(&rt.registration, other.conflict())
 			}
 		}
 		if rt.owner() != last {

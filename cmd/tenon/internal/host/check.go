@@ -27,7 +27,8 @@ func checkCommand() *cobra.Command {
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: folderArg,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if _, err := os.Stat(filepath.Join(lo.FirstOrEmpty(args), "go.mod")); err == nil {
+			_, noModule := os.Stat(filepath.Join(lo.FirstOrEmpty(args), "go.mod"))
+			if noModule == nil {
 				fmt.Fprintln(cmd.ErrOrStderr(), "warning: this checks scripts, functions and the bundled plugins; the folder's Go plugins are checked by its tests")
 			}
 			var order []string
@@ -40,7 +41,9 @@ func checkCommand() *cobra.Command {
 				findings = append(findings, j.State().Findings()...)
 				return cmp.Or(err, errSeen)
 			}))
-			if err != nil {
+			if err != nil && noModule == nil {
+				return fmt.Errorf("%w\nthat is no fault if the folder's Go code provides what is missing: check a Go app with `go test ./...`", err)
+			} else if err != nil {
 				return err
 			} else if asJSON {
 				return cli.JSON(cmd.OutOrStdout(), map[string]any{"order": order, "findings": findings})

@@ -39,7 +39,8 @@ func (o *options) showRequest(cmd *cobra.Command) error {
 		}
 	}
 	if len(began) == 0 {
-		return fmt.Errorf("no trace in the run folder has request %q; it emitted nothing, or was left out of a flood", o.filter.Request)
+		return fmt.Errorf("no trace in the run folder has request %q; it emitted nothing, was left out of a flood, "+
+			"or has another id: X-Request-Id counts only with the plugin observe, and `tenon trace` shows the ids", o.filter.Request)
 	}
 	for _, path := range slices.SortedFunc(maps.Keys(began), func(a, b string) int { return began[a].Compare(began[b]) }) {
 		if len(began) > 1 && !o.json {
