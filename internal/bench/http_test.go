@@ -58,6 +58,7 @@ func BenchmarkHTTP(b *testing.B) {
 		{"grpc-go-on-net-http", "rpc", overGRPC},
 	} {
 		b.Run(pair.tenon+"/"+pair.baseline, func(b *testing.B) {
+			keepOffTheServersCore(b)
 			compare(b, newSide(b, pair.baseline, pair.traffic), newSide(b, pair.tenon, pair.traffic))
 		})
 	}

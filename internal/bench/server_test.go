@@ -14,7 +14,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"runtime/metrics"
+	"strconv"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -123,4 +126,24 @@ func startServer(b *testing.B, name string) (addr string, used func() usage) {
 		must(b, lo.T2(fmt.Fscanln(out, &u.cpu, &u.allocs, &u.bytes)).B)
 		return u
 	}
+}
+
+// keepOffTheServersCore moves this process to another core until the benchmark ends. The kernel
+// would otherwise wake the clients on the core of the server that answers them.
+func keepOffTheServersCore(b *testing.B) {
+	pid := strconv.Itoa(os.Getpid())
+	was, err := exec.CommandContext(b.Context(), "taskset", "-p", pid).Output()
+	if err != nil || runtime.NumCPU() < 2 {
+		b.Log("without taskset and two cores, clients and servers share cores")
+		return
+	}
+	pin := func(mask string) {
+		must(b, exec.CommandContext(context.Background(), "taskset", "-a", "-p", mask, pid).Run())
+	}
+	pin("2")
+	procs := runtime.GOMAXPROCS(1)
+	b.Cleanup(func() {
+		runtime.GOMAXPROCS(procs)
+		pin(lo.LastOrEmpty(strings.Fields(string(was))))
+	})
 }

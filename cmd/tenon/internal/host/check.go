@@ -43,7 +43,8 @@ func checkCommand() *cobra.Command {
 			}))
 			if err != nil && noModule == nil {
 				return fmt.Errorf("%w\nthat is no fault if the folder's Go code provides what is missing: check a Go app with `go test ./...`", err)
-			} else if err != nil {
+			}
+			if err != nil {
 				return err
 			} else if asJSON {
 				return cli.JSON(cmd.OutOrStdout(), map[string]any{"order": order, "findings": findings})
