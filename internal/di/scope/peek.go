@@ -70,7 +70,8 @@ func eachKey(scope reflect.Value, table string, fn func(key, reflect.Value)) boo
 // readWiring lists the functions of c and of its app. dig.Visualize tells some of that, at a fifth
 // of the cost of building a plugin.
 func readWiring(c *dig.Container, app fx.Shutdowner) (*wiring, error) {
-	g := &wiring{providers: map[key][]peek.Func{}, decorators: map[key][]peek.Func{}, decorated: map[key]string{}}
+	// The host and fx provide over a dozen types.
+	g := &wiring{providers: make(map[key][]peek.Func, 20), decorators: map[key][]peek.Func{}, decorated: map[key]string{}}
 	var outermost []peek.Func
 	g.invokes, outermost = peek.Funcs(app)
 	read := map[uintptr]peek.Func{} // the host's own node has many keys

@@ -69,9 +69,11 @@ func (r *Recorder) attach(q *queue) {
 	// What has left memory and is still in force comes first, or the sink would fold to another state.
 	oldest := lo.FirstOr(r.structural, new(journal.Event)).Seq
 	earlier := r.after(0)
-	for _, e := range r.state.Snapshot() {
-		if e.Seq < oldest {
-			earlier = append(earlier, wholeRecord(&e))
+	if gone, _ := r.past.Last(); gone > 0 {
+		for _, e := range r.state.Snapshot() {
+			if e.Seq < oldest {
+				earlier = append(earlier, wholeRecord(new(e)))
+			}
 		}
 	}
 	for _, c := range inOrder(earlier) {

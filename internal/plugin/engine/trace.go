@@ -2,6 +2,7 @@ package engine
 
 import (
 	"log/slog"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -36,7 +37,7 @@ func (t *tracer) LogEvent(event fxevent.Event) {
 	case *fxevent.BeforeRun:
 		t.begin("constructor", e.Name, e.Kind == "provide" || e.Kind == "decorate")
 	case *fxevent.Run:
-		if e.Err == nil && source.Panicking() {
+		if e.Err == nil && t.tracing() && source.Panicking() {
 			t.end(protect.ErrPanic)
 		} else {
 			t.end(e.Err)
@@ -108,6 +109,13 @@ func (t *tracer) begin(typ, name string, traced bool) {
 	t.open = append(t.open, span)
 }
 
+// tracing reports whether any open step is in the journal. If none is, the stack needs no look.
+func (t *tracer) tracing() bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.ContainsFunc(t.open, func(s *kernel.Span) bool { return s != nil })
+}
+
 // end ends the innermost step, and reports whether there was one.
 func (t *tracer) end(err error) bool {
 	t.mu.Lock()
@@ -127,14 +135,11 @@ func (t *tracer) end(err error) bool {
 
 // unwind ends the steps that a panic has left open.
 func (t *tracer) unwind() {
-	t.mu.Lock()
-	more := len(t.open) > 0
-	t.mu.Unlock()
 	err := protect.ErrExited
-	if more && source.Panicking() {
+	if t.tracing() && source.Panicking() {
 		err = protect.ErrPanic
 	}
-	for more {
+	for more := true; more; {
 		more = t.end(err)
 	}
 }
