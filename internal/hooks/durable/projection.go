@@ -251,6 +251,7 @@ func (r *projector) fail(ctx context.Context, seq uint64, failure error) error {
 	if skip, _ := ReadCursor(ctx, r.store, skipStream, joinName(r.Stream, r.reader(), seq)); skip.Revision != 0 {
 		r.log.Warn("a projection skips an event", "projection", r.String(), "event", seq, "error", failure)
 		r.position, r.failures = seq, 0
+		r.unstick(ctx) // an attempt that was under way during the skip has stored that again
 		return nil
 	}
 	_, err := r.Edit(ctx, readerStream, joinName(r.Stream, r.reader()), func(c *store.Cursor) (bool, error) {
