@@ -153,12 +153,12 @@ func TestABadProgramIsRefusedAndTheOldOneServesOn(t *testing.T) {
 		return "#!/bin/sh\nread -r hello <&3\necho '" + reply + "' >&3\nread -r more <&3\n"
 	}
 	for program, want := range map[string][]string{
-		"crashes":                              {"exit status 3", "about to go wrong"},
-		"hangs":                                {"onStart func (subprocess/life_test.go", "did not finish", "about to go wrong"},
-		"#!/bin/sh\necho no plugin >&2\n":      {"is no plugin", "exit status 0", "no plugin"},
-		"#!/bin/sh\necho wait >&2; sleep 60\n": {"did not answer", "wait"},
-		"\xcf\xfa\xed\xfe\x00 for a Mac":       {"is no program for this machine", runtime.GOARCH},
-		answer("hello"):                        {`it sent "hello`},
+		"crashes":                         {"exit status 3", "about to go wrong"},
+		"hangs":                           {"onStart func (subprocess/life_test.go", "did not finish", "about to go wrong"},
+		"#!/bin/sh\necho no plugin >&2\n": {"is no plugin", "exit status 0", "no plugin"},
+		"#!/bin/sh\necho wait >&2; kill -STOP $$\n":                     {"did not answer", "wait"},
+		"\xcf\xfa\xed\xfe\x00 for a Mac":                                {"is no program for this machine", runtime.GOARCH},
+		answer("hello"):                                                 {`it sent "hello`},
 		answer(`{"re":1,"body":{"Protocol":9,"Release":"v9.0.0"}}`):     {"version 9", "v9.0.0", "this host version 1", "upgrade the host"},
 		answer(`{"re":1,"body":{"Protocol":1,"Meta":{"Name":"shoq"}}}`): {`the key is "shop"`, `"shoq"`},
 	} {
