@@ -92,7 +92,9 @@ func TestMachinesShareATableAndRowsWaitForTheStore(t *testing.T) {
 		brief, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 		defer cancel()
 		tu.Fails(t, sent.Wait(brief), context.DeadlineExceeded)
-		tu.Equal(t, regexp.MustCompile(`(?m)^tenon_outbox_backlog_events\{.*table="tenon_outbox"\} 2$`).MatchString(a.Get("/metrics").Body), true)
+		waiting := regexp.MustCompile(`(?m)^tenon_outbox_backlog_events\{.*table="tenon_outbox"\} 2$`)
+		// A scrape leaves out a table that it could not read.
+		tu.Eventually(t, "the metrics show two events", func() bool { return waiting.MatchString(a.Get("/metrics").Body) })
 
 		link.To(server)
 		tu.OK(t, a.Stop())

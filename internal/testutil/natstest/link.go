@@ -92,7 +92,8 @@ func (l *Link) carry(client net.Conn) {
 	}()
 	for buf := make([]byte, 32<<10); err == nil; {
 		var n int
-		if n, err = upstream.Read(buf); !l.Deaf.Load() {
+		n, err = upstream.Read(buf)
+		if !l.Deaf.Load() && life.Err() == nil { // the close comes a little after the cut
 			_, _ = client.Write(buf[:n]) // the copy above sees a client that has gone
 		}
 	}
