@@ -220,7 +220,9 @@ func TestOnlyAReplayThatMakesProgressOutlastsTheStartTimeout(t *testing.T) {
 						return nil
 					})
 				}))
-				tu.Equal(t, errors.Is(err, tc.err), true)
+				if !errors.Is(err, tc.err) {
+					t.Errorf("got %v, want %v", err, tc.err)
+				}
 				tu.Equal(t, log.Has("a projection is replaying", "of=20"), tc.each < time.Minute)
 			})
 		})

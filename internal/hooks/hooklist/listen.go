@@ -41,13 +41,15 @@ func Project[T any](v *View, hook, label, at string, fn func(context.Context, st
 	gated := !g.Undone() && v.Base().gate("project "+hook, at, func(ctx context.Context) (err error) {
 		ready := make(chan error, 1)
 		begin <- &durable.Load{Ready: ready, Progress: func() { elastic.Extend(ctx, v.r.k.Timeouts().LoadTimeout) }}
-		defer context.AfterFunc(ctx, g.Cancel)()
+		stop := context.AfterFunc(ctx, g.Cancel)
 		select {
 		case err = <-ready:
 		case <-g.Context.Done():
-			err = ctx.Err()
 		}
-		if g.Undone() {
+		// One that the load's end has cancelled counts as undone too, and must not pass for one that its plugin took back.
+		if !stop() {
+			return ctx.Err()
+		} else if g.Undone() {
 			return nil
 		}
 		return err
